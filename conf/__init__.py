@@ -1,0 +1,1 @@
+"""Hydra groups, one for each concern."""

@@ -1,0 +1,1 @@
+"""The stages, from a system file to a checked and reported certificate."""

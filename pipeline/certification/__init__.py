@@ -1,0 +1,1 @@
+"""The conditions as LP blocks, exact certificates, their checker and impossibility proofs."""

@@ -1,0 +1,171 @@
+"""The exact checker: the only code that may call a system certified. Rationals throughout, no tolerance.
+
+It takes the certificate's Jacobian enclosure as given; `verify` also holds that against the system.
+Messages count rows, columns and vertices from 1.
+"""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from fractions import Fraction
+
+from kmono.pipeline.certification.certificate import Certificate, closed_loop
+from kmono.pipeline.model.rational import ZERO, Matrix, Vector
+from kmono.pipeline.model.system import spread
+
+
+class Rejected(Exception):
+    """The certificate does not prove its goal. The message names the first condition that fails."""
+
+
+def check(certificate: Certificate) -> None:
+    """Return only if every condition of the goal holds exactly."""
+    goal = certificate.system.goal
+    _check_controller(certificate)
+    _check_embedding(certificate)
+    if goal.has_port:
+        _check_port(certificate)
+    if goal.monotone:
+        _check_cone(certificate)
+    if goal.decays:
+        _check_decay(certificate)
+
+
+def growth(certificate: Certificate, weights: Vector) -> list[Vector]:
+    """The decay inequality's left side at each nominal matrix: vᵀP + qᵀH for `sum`, P w + G q for `max`."""
+    goal, count = certificate.system.goal, len(certificate.jacobian.nominal)
+    P = [M.T if certificate.form == "sum" else M for M in certificate.P]
+    load = [ZERO] * len(weights)
+    if goal.supplied and certificate.H is not None:
+        supply = abs(certificate.H.T if certificate.form == "sum" else certificate.G)
+        q = spread(goal.q, supply.shape[1])
+        if len(q) != supply.shape[1] or any(entry < 0 for entry in q):
+            raise Rejected(f"q must have {supply.shape[1]} entries, none negative")
+        load = list(supply.times(q))
+    for direction in P[count:]:
+        for j, swing in enumerate((direction if goal.monotone else abs(direction)).times(weights)):
+            if swing:
+                load[j] += abs(swing)
+    nominal = P[:count] if goal.monotone else [_off_diagonal_abs(M) for M in P[:count]]
+    return [tuple(a + b for a, b in zip(M.times(weights), load, strict=True)) for M in nominal]
+
+
+def _check_controller(certificate: Certificate) -> None:
+    controller, F = certificate.system.controller, certificate.F
+    if controller is None:
+        if F is not None:
+            raise Rejected("there is an F, but the system allows no controller")
+        return
+    if F is None or F.shape != controller.shape:
+        raise Rejected("F must be {}×{}".format(*controller.shape))
+    for i, row in enumerate(controller.limits):
+        for j, (low, high) in enumerate(row):
+            if (low is not None and F[i, j] < low) or (high is not None and F[i, j] > high):
+                raise Rejected(f"F{_entry((i, j))} = {_show(F[i, j])} is outside the controller's bounds")
+
+
+def _check_embedding(certificate: Certificate) -> None:
+    system, jacobian, K, P = certificate.system, certificate.jacobian, certificate.K, certificate.P
+    p = K.shape[0]
+    if not jacobian.matrices or any(A.shape != (system.n, system.n) for A in jacobian.matrices):
+        raise Rejected(f"the Jacobian enclosure must hold {system.n}×{system.n} matrices")
+    if system.K is not None and system.K != K:
+        raise Rejected("K is not the cone that the system gives")
+    if K.shape[1] != system.size or K.rank() != system.size:
+        raise Rejected(f"K must have {system.size} columns and that rank")
+    if len(P) != len(jacobian.matrices) or any(M.shape != (p, p) for M in P):
+        raise Rejected(f"P must list {len(jacobian.matrices)} matrices of size {p}×{p}")
+    for i, A in enumerate(closed_loop(system, jacobian, certificate.F)):
+        _require_equal(K @ A, P[i] @ K, f"K A = P K fails at {_name(certificate, i)}")
+
+
+def _check_port(certificate: Certificate) -> None:
+    system, H = certificate.system, certificate.H
+    if system.B is None or system.C is None:
+        raise Rejected("the goal needs a port, but the system has no B or no C")
+    C = system.port_maps()[1]
+    if H is None or H.shape != (C.shape[0], certificate.K.shape[0]):
+        raise Rejected(f"H must be {C.shape[0]}×{certificate.K.shape[0]}")
+    _require_equal(H @ certificate.K, C, "C = H K fails")
+    if system.goal.monotone:
+        _require_nonnegative(certificate.G, "G = K B ≥ 0 fails")
+        _require_nonnegative(H, "H ≥ 0 fails")
+
+
+def _check_cone(certificate: Certificate) -> None:
+    K, interior, goal = certificate.K, certificate.interior, certificate.system.goal
+    if interior is None or len(interior) != K.shape[1] or any(entry <= 0 for entry in K.times(interior)):
+        raise Rejected("`interior` is not a point with K x > 0")
+    count = len(certificate.jacobian.nominal)
+    swing = Matrix((K.shape[0], K.shape[0]))
+    for direction in certificate.P[count:]:
+        swing += abs(direction)
+    for i, P in enumerate(certificate.P[:count]):
+        where = "the worst corner" if certificate.jacobian.affine else _name(certificate, i)
+        _require_nonnegative(_off_diagonal(P - swing), f"off-diagonal of P ≥ 0 fails at {where}")
+        if goal.diffusion:
+            G, H = certificate.G, certificate.H
+            if not goal.has_port or H is None or G.shape[1] != H.shape[0]:
+                raise Rejected("diffusion needs a port with as many inputs as outputs")
+            coupled = P - swing - G @ H * goal.diffusion
+            _require_nonnegative(_off_diagonal(coupled), f"off-diagonal of P - d G H ≥ 0 fails at {where}")
+
+
+def _check_decay(certificate: Certificate) -> None:
+    goal, weights, rate = certificate.system.goal, certificate.weights, certificate.rate
+    if certificate.form not in goal.forms:
+        raise Rejected(f"the form must be {' or '.join(goal.forms)}")
+    if weights is None or len(weights) != certificate.K.shape[0] or any(weight <= 0 for weight in weights):
+        raise Rejected("there must be one positive weight for each row of K")
+    if rate is None or rate <= 0:
+        raise Rejected("the rate must be positive")
+    if rate < goal.min_rate:
+        raise Rejected(f"the rate {_show(rate)} is below goal.min_rate")
+    for i, row in enumerate(growth(certificate, weights)):
+        for j, (value, weight) in enumerate(zip(row, weights, strict=True)):
+            if value > -rate * weight:
+                excess = _show(value + rate * weight)
+                raise Rejected(f"the decay inequality fails at {_name(certificate, i)}, entry {j + 1}, by {excess}")
+    needed = certificate.least_r
+    if needed is not None and goal.optimize != "gain":
+        r = spread(goal.r, len(needed))
+        if len(r) != len(needed):
+            raise Rejected(f"r must have {len(needed)} entries")
+        for j, (least, allowed) in enumerate(zip(needed, r, strict=True)):
+            if least > allowed:
+                raise Rejected(f"the supply rate fails: entry {j + 1} of r is {_show(allowed)}, below {_show(least)}")
+
+
+def _off_diagonal(M: Matrix) -> Matrix:
+    return Matrix(M.shape, {(i, j): value for (i, j), value in M.entries.items() if i != j})
+
+
+def _off_diagonal_abs(M: Matrix) -> Matrix:
+    return Matrix(M.shape, {(i, j): value if i == j else abs(value) for (i, j), value in M.entries.items()})
+
+
+def _require_equal(left: Matrix, right: Matrix, condition: str) -> None:
+    if left != right:
+        at, gap = min((left - right).entries.items())
+        raise Rejected(f"{condition}: entry {_entry(at)} is off by {_show(gap)}")
+
+
+def _require_nonnegative(M: Matrix, condition: str) -> None:
+    least, at = min(((value, at) for at, value in M.entries.items()), default=(ZERO, (0, 0)))
+    if least < 0:
+        raise Rejected(f"{condition}: entry {_entry(at)} is {_show(least)}")
+
+
+def _name(certificate: Certificate, index: int) -> str:
+    if not certificate.jacobian.affine:
+        return f"vertex {index + 1}"
+    return f"direction {index}" if index else "the center"
+
+
+def _entry(at: tuple[int, int]) -> str:
+    return f"({at[0] + 1}, {at[1] + 1})"
+
+
+def _show(value: Fraction) -> str:
+    # Through Decimal, since a float would overflow or print a tiny violation as 0.
+    return f"{Decimal(value.numerator) / Decimal(value.denominator):.6g}"

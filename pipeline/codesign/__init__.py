@@ -1,0 +1,1 @@
+"""Starting cones, update steps and the search loop."""

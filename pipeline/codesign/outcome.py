@@ -1,0 +1,52 @@
+"""What a search hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.model.rational import Array
+
+Verdict = Literal["certified", "impossible", "not_found", "unverified", "error"]
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """One iteration. `margin` is the conditions' least slack, in balanced units: negative until they hold."""
+
+    iteration: int
+    attempt: int
+    start: str
+    p: int
+    margin: float
+    seconds: float
+
+
+Progress = Callable[[Iterate], None]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A cone and a controller in the user's units, in floating point, with the cone that led to them."""
+
+    K: Array
+    F: Array | None
+    margin: float
+    start_K: Array
+
+
+@dataclass(frozen=True)
+class Design:
+    """`certificate` is there only if the exact checker passed it. `best` is the best point met, proved or not."""
+
+    status: Verdict
+    reason: str
+    certificate: Certificate | None = None
+    best: Candidate | None = None
+    facets: int | None = None
+    history: tuple[Iterate, ...] = ()
+    lp_count: int = 0
+    seconds: float = 0.0
+    interrupted: bool = False

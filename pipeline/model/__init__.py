@@ -1,0 +1,1 @@
+"""Systems, controllers, goals and settings as frozen data, and their readers."""

@@ -1,0 +1,143 @@
+"""A plant x' = f(x) + B u, y = C x, with its controller and goal, as frozen data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from kmono.pipeline.model.rational import ONE, ZERO, Matrix, Vector
+
+Form = Literal["sum", "max"]
+Kind = Literal["monotone", "monotone_contracting", "contracting", "dissipative"]
+# None stands for no bound.
+Bound = Fraction | None
+Range = tuple[Bound, Bound]
+
+
+@dataclass(frozen=True)
+class Function:
+    """Any scalar function whose slope lies in `slope`; `example`, an expression in s, stands for it in simulation."""
+
+    slope: tuple[Fraction, Fraction]
+    example: str | None = None
+
+
+@dataclass(frozen=True)
+class Equations:
+    """f(x) as text, in state order. A fixed parameter has a range with equal ends."""
+
+    dynamics: Mapping[str, str]
+    parameters: Mapping[str, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
+    domain: Mapping[str, Range] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Controller:
+    """u = F x for `state`; [u; xc'] = F [y; xc] for `output`. Feedback is added, not subtracted.
+
+    B and C are where it acts and what it reads (C is the identity for `state`). `limits` has F's shape.
+    """
+
+    kind: Literal["state", "output"]
+    B: Matrix
+    C: Matrix
+    limits: tuple[tuple[Range, ...], ...]
+    order: int = 0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.B.shape[1] + self.order, self.C.shape[0] + self.order
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What to prove. A q or r with one entry stands for that value throughout.
+
+    `diffusion` d also asks that P - d G H has no negative off-diagonal entry: the network condition (iia) for
+    a node of degree up to d.
+    """
+
+    kind: Kind = "monotone_contracting"
+    optimize: Literal["rate", "gain"] | None = None
+    min_rate: Fraction = ZERO
+    form: Form | None = None
+    q: Vector = (ONE,)
+    r: Vector = (ONE,)
+    port: bool = False
+    diffusion: Fraction = ZERO
+
+    @property
+    def monotone(self) -> bool:
+        return self.kind != "contracting"
+
+    @property
+    def decays(self) -> bool:
+        return self.kind != "monotone"
+
+    @property
+    def has_port(self) -> bool:
+        return self.port or self.kind == "dissipative"
+
+    @property
+    def supplied(self) -> bool:
+        """Whether there is a supply rate (q, r)."""
+        return self.kind == "dissipative" or (self.kind == "contracting" and self.port)
+
+    @property
+    def forms(self) -> tuple[Form, ...]:
+        """The forms that a certificate may take."""
+        return (self.form,) if self.form else ("sum",) if self.supplied else ("max", "sum")
+
+
+def spread(values: Vector, size: int) -> Vector:
+    """q or r at full length."""
+    return values * size if len(values) == 1 else values
+
+
+@dataclass(frozen=True)
+class System:
+    """`plant` is the equations, or matrices whose hull holds every Jacobian (one, for a linear plant)."""
+
+    plant: Equations | tuple[Matrix, ...]
+    B: Matrix | None = None
+    C: Matrix | None = None
+    controller: Controller | None = None
+    goal: Goal = Goal()
+    K: Matrix | None = None
+    name: str = ""
+    description: str = ""
+
+    @property
+    def n(self) -> int:
+        """States of the plant."""
+        return len(self.plant.dynamics) if isinstance(self.plant, Equations) else self.plant[0].shape[0]
+
+    @property
+    def order(self) -> int:
+        """States of the controller."""
+        return self.controller.order if self.controller else 0
+
+    @property
+    def size(self) -> int:
+        """States of the closed loop [x; xc]."""
+        return self.n + self.order
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """Of the closed loop."""
+        plant = self.plant.dynamics if isinstance(self.plant, Equations) else [f"x{i + 1}" for i in range(self.n)]
+        return (*plant, *(f"xc{i + 1}" for i in range(self.order)))
+
+    def feedback_maps(self) -> tuple[Matrix, Matrix]:
+        """(Bf, Cf), such that the controller adds Bf F Cf to the closed loop's Jacobian."""
+        if self.controller is None:
+            return Matrix((self.n, 0)), Matrix((0, self.n))
+        return self.controller.B.with_identity(self.order), self.controller.C.with_identity(self.order)
+
+    def port_maps(self) -> tuple[Matrix, Matrix]:
+        """The port (B, C) on the closed loop's states; empty where the system has none."""
+        B, C = self.B or Matrix((self.n, 0)), self.C or Matrix((0, self.n))
+        return B.padded(self.order, 0), C.padded(0, self.order)

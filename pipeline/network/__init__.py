@@ -1,0 +1,1 @@
+"""Weights, supply rates and the network theorems."""

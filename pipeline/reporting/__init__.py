@@ -1,0 +1,1 @@
+"""Terminal output, figures, the report page and MLflow."""

@@ -1,0 +1,1 @@
+"""Trajectories, and checks of a certificate along them."""

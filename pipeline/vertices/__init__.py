@@ -1,0 +1,1 @@
+"""From equations to a proved enclosure of the Jacobian."""

@@ -1,0 +1,1 @@
+"""Sparse linear programs and the back ends that solve them."""
