@@ -1,0 +1,36 @@
+"""How the closed loop is simulated, as frozen data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from kmono.pipeline.model.errors import InputError
+
+METHODS = ("LSODA", "Radau", "BDF", "RK45", "DOP853")
+
+
+@dataclass(frozen=True)
+class SimulationSettings:
+    """`pairs` of trajectories start within about `radius` of the origin, or inside the system's domain.
+
+    `horizon` is in the plant's time unit; None takes it from the closed loop's own time scale. `method` names an
+    integrator of scipy and `tolerance` is its relative one. Each trajectory is sampled at `samples` even times.
+    """
+
+    pairs: int = 6
+    horizon: float | None = None
+    radius: float = 2.0
+    samples: int = 200
+    method: str = "LSODA"
+    tolerance: float = 1e-8
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("pairs", 1, 1000), ("samples", 2, 100_000), ("tolerance", 1e-13, 1e-3)):
+            if not low <= getattr(self, name) <= high:
+                raise InputError(f"simulation.{name} must lie between {low:g} and {high:g}, not {getattr(self, name)}")
+        for name, value in (("horizon", self.horizon), ("radius", self.radius)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"simulation.{name} must be positive and finite, not {value}")
+        if self.method not in METHODS:
+            raise InputError(f"simulation.method must be one of {', '.join(METHODS)}, not {self.method!r}")

@@ -1,0 +1,63 @@
+"""The back ends by name, and the guards that all of them share."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kmono.solvers.lp import LinearProgram, Solution, Solver, SolverSettings, SolverUnavailable, Status
+
+# name: (module in this package, class, what to install). Modules load on demand, as each takes up to a second.
+BACKENDS = {
+    "highs": ("highs", "HighsSolver", "highspy"),
+    "scipy": ("scipy_linprog", "ScipySolver", "scipy"),
+    "cvxpy": ("cvxpy_model", "CvxpySolver", "cvxpy"),
+    "mosek": ("mosek_task", "MosekSolver", "mosek"),
+}
+
+
+def make_solver(settings: SolverSettings) -> Solver:
+    """The back end that the settings name. Raises SolverUnavailable if it cannot run here."""
+    if settings.backend not in BACKENDS:
+        raise SolverUnavailable(f"there is no solver {settings.backend!r}: choose one of {', '.join(BACKENDS)}")
+    module, name, package = BACKENDS[settings.backend]
+    try:
+        backend = getattr(importlib.import_module(f"kmono.solvers.{module}"), name)
+    except ImportError as error:
+        raise SolverUnavailable(
+            f"solver={settings.backend} cannot be loaded ({error}): run `pip install {package}`, "
+            "or use the free solver=highs"
+        ) from error
+    return Guarded(backend(settings))
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """Settles the cases on which back ends disagree or crash, so that each sees only well-formed problems."""
+
+    backend: Solver
+
+    def solve(self, problem: LinearProgram, seconds: float) -> Solution:
+        if not seconds > 0:
+            return Solution(problem, Status.TIME_LIMIT, message="no time was left")
+        lower = np.concatenate([problem.lower, problem.row_lower])
+        upper = np.concatenate([problem.upper, problem.row_upper])
+        finite = np.isfinite(problem.cost).all() and np.isfinite(problem.matrix.data).all()
+        if not (finite and (lower < np.inf).all() and (upper > -np.inf).all()):
+            return Solution(problem, Status.ERROR, message="the problem holds a number that is not finite")
+        if (lower > upper).any():
+            return Solution(problem, Status.INFEASIBLE, message="a lower bound is above its upper bound")
+        if problem.cost.size == 0:
+            if (lower > 0).any() or (upper < 0).any():
+                return Solution(problem, Status.INFEASIBLE, message="there are no unknowns, and a row excludes 0")
+            return Solution(problem, Status.OPTIMAL, np.zeros(0))
+        if not problem.matrix.has_canonical_format:
+            matrix = problem.matrix.copy()
+            matrix.sum_duplicates()
+            return replace(self.solve(replace(problem, matrix=matrix), seconds), problem=problem)
+        solution = self.backend.solve(problem, seconds)
+        if solution.x is not None and not np.isfinite(solution.x).all():
+            return Solution(problem, Status.ERROR, message="the solver returned a point that is not finite")
+        return solution
