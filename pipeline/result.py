@@ -1,0 +1,106 @@
+"""Everything that one run found, and its summary for result.json."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from sys import float_info
+from typing import TYPE_CHECKING, Any
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.codesign.outcome import Design, Verdict
+from kmono.pipeline.model.system import System
+from kmono.pipeline.vertices.enclosure import Enclosure
+
+if TYPE_CHECKING:
+    from kmono.pipeline.network.certify import NetworkResult
+    from kmono.pipeline.simulation.network import NetworkSimulation
+    from kmono.pipeline.simulation.trajectories import Simulation
+    from kmono.pipeline.vertices.scope import Scope
+
+FORMAT = "kmono-result/1"
+
+
+@dataclass(frozen=True)
+class Result:
+    """With a `network`, `status` and `reason` are the network's, and the rest describes its first kind of node.
+
+    `notes` are sentences for the user that do not touch the verdict, such as why nothing was simulated.
+    """
+
+    system: System
+    jacobian: Enclosure
+    design: Design
+    scope: Scope
+    simulation: Simulation | None = None
+    network: NetworkResult | None = None
+    network_simulation: NetworkSimulation | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> Verdict:
+        return (self.network or self.design).status
+
+    @property
+    def reason(self) -> str:
+        return (self.network or self.design).reason
+
+    @property
+    def certificate(self) -> Certificate | None:
+        return self.design.certificate
+
+    @property
+    def p(self) -> int | None:
+        """Rows of K: the certificate's, or else the best point's."""
+        point = self.certificate or self.design.best
+        return point.K.shape[0] if point else None
+
+    @property
+    def facets(self) -> int | None:
+        return self.design.facets
+
+    @property
+    def rate(self) -> float | None:
+        return _float(self.certificate.rate) if self.certificate else None
+
+    @property
+    def gain(self) -> float | None:
+        return _float(self.certificate.gain) if self.certificate else None
+
+    @property
+    def seconds(self) -> float:
+        """In the search and the exact check."""
+        return self.design.seconds
+
+    @property
+    def lp_count(self) -> int:
+        return self.design.lp_count
+
+    @property
+    def interrupted(self) -> bool:
+        return self.design.interrupted
+
+    def document(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return error_document(self.reason) | {
+            "status": self.status,
+            "p": self.p,
+            "facets": self.facets,
+            "rate": self.rate,
+            "gain": self.gain,
+            "scope": self.scope.name,
+            "seconds": self.seconds,
+            "lp_count": self.lp_count,
+            "interrupted": self.interrupted,
+            "notes": list(self.notes),
+        }
+
+
+def error_document(reason: str) -> dict[str, Any]:
+    """The content of result.json for a run that came to no verdict. Every run's file has at least these keys."""
+    blank = dict.fromkeys(("p", "facets", "rate", "gain", "scope"))
+    return {"format": FORMAT, "status": "error", "reason": reason, **blank, "seconds": 0.0, "lp_count": 0}
+
+
+def _float(value: Fraction | None) -> float | None:
+    return None if value is None else float(min(value, Fraction(float_info.max)))
