@@ -16,6 +16,9 @@ BACKENDS = {
     "cvxpy": ("cvxpy_model", "CvxpySolver", "cvxpy"),
     "mosek": ("mosek_task", "MosekSolver", "mosek"),
 }
+# HiGHS refuses a model beyond these, and some of its wrappers report the refusal as infeasibility.
+LARGEST_ENTRY = 1e15
+INFINITE_BOUND = 1e20
 
 
 def make_solver(settings: SolverSettings) -> Solver:
@@ -44,9 +47,9 @@ class Guarded:
             return Solution(problem, Status.TIME_LIMIT, message="no time was left")
         lower = np.concatenate([problem.lower, problem.row_lower])
         upper = np.concatenate([problem.upper, problem.row_upper])
-        finite = np.isfinite(problem.cost).all() and np.isfinite(problem.matrix.data).all()
-        if not (finite and (lower < np.inf).all() and (upper > -np.inf).all()):
-            return Solution(problem, Status.ERROR, message="the problem holds a number that is not finite")
+        usable = np.isfinite(problem.cost).all() and (abs(problem.matrix.data) < LARGEST_ENTRY).all()
+        if not (usable and (lower < INFINITE_BOUND).all() and (upper > -INFINITE_BOUND).all()):
+            return Solution(problem, Status.ERROR, message="the problem holds a number that is too large, or a NaN")
         if (lower > upper).any():
             return Solution(problem, Status.INFEASIBLE, message="a lower bound is above its upper bound")
         if problem.cost.size == 0:

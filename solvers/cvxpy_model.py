@@ -1,0 +1,85 @@
+"""cvxpy, with the solver that the settings name. Left to choose, it would pick MOSEK even without a licence."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from kmono.solvers.lp import LinearProgram, Solution, SolverSettings, SolverUnavailable, Status
+from kmono.solvers.standard_form import split_rows
+
+# An inaccurate finding of infeasibility is no finding. An inaccurate optimum is a point that can be checked.
+STATUSES = {
+    cp.OPTIMAL: Status.OPTIMAL,
+    cp.OPTIMAL_INACCURATE: Status.OPTIMAL,
+    cp.INFEASIBLE: Status.INFEASIBLE,
+    cp.UNBOUNDED: Status.UNBOUNDED,
+}
+LONGEST_SECONDS = 1e9
+LEAST_TOLERANCE = 1e-10
+
+
+class CvxpySolver:
+    def __init__(self, settings: SolverSettings) -> None:
+        self._name, self._tolerance = settings.name.upper(), max(settings.tolerance, LEAST_TOLERANCE)
+        installed = cp.installed_solvers()
+        if self._name not in installed:
+            raise SolverUnavailable(
+                f"cvxpy has no solver {settings.name!r} here: set solver.name to one of {', '.join(installed)}"
+            )
+        if self._name == "MOSEK":
+            from kmono.solvers.mosek_task import require_licence
+
+            require_licence()
+
+    def solve(self, problem: LinearProgram, seconds: float) -> Solution:
+        started = time.monotonic()
+        x = cp.Variable(problem.cost.size)
+        model = cp.Problem(cp.Minimize(problem.cost @ x), _constraints(problem, x))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                model.solve(solver=self._name, **self._options(min(seconds, LONGEST_SECONDS)))
+            status, message = STATUSES.get(model.status, Status.ERROR), str(model.status)
+        except (cp.SolverError, ValueError) as error:
+            status, message = Status.ERROR, str(error)
+        # Solvers report a time-out in many ways, some as an inaccurate optimum.
+        if (status is Status.ERROR or message == cp.OPTIMAL_INACCURATE) and time.monotonic() - started >= seconds:
+            status = Status.TIME_LIMIT
+        return Solution(problem, status, np.array(x.value) if status is Status.OPTIMAL else None, message)
+
+    def _options(self, seconds: float) -> dict[str, Any]:
+        """Each solver's words for the limit and the tolerance. One that is not listed runs with its defaults."""
+        tolerance = self._tolerance
+        highs = {
+            "time_limit": seconds,
+            "primal_feasibility_tolerance": tolerance,
+            "dual_feasibility_tolerance": tolerance,
+        }
+        options: dict[str, dict[str, Any]] = {
+            "HIGHS": highs,
+            "SCIPY": {"scipy_options": {"method": "highs", **highs}},
+            "CLARABEL": {"time_limit": seconds, "tol_feas": tolerance},
+            "SCS": {"time_limit_secs": seconds, "eps_abs": tolerance, "eps_rel": tolerance},
+            "OSQP": {"time_limit": seconds, "eps_abs": tolerance, "eps_rel": tolerance},
+            "MOSEK": {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+        }
+        return options.get(self._name, {})
+
+
+def _constraints(problem: LinearProgram, x: Any) -> list[Any]:
+    rows = split_rows(problem)
+    above, below = np.flatnonzero(np.isfinite(problem.lower)), np.flatnonzero(np.isfinite(problem.upper))
+    constraints = []
+    if rows.b_eq.size:
+        constraints.append(rows.A_eq @ x == rows.b_eq)
+    if rows.b_ub.size:
+        constraints.append(rows.A_ub @ x <= rows.b_ub)
+    if above.size:
+        constraints.append(x[above] >= problem.lower[above])
+    if below.size:
+        constraints.append(x[below] <= problem.upper[below])
+    return constraints
