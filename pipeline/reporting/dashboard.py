@@ -1,0 +1,69 @@
+"""MLflow's web pages for a local store, served on loopback."""
+
+from __future__ import annotations
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection, HTTPException
+
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.reporting.store import Store
+
+HOST = "127.0.0.1"
+USUAL_PORT = 5000
+
+
+@contextmanager
+def serve(store: Store, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """The address and the process of an MLflow server that answers. With no port: the usual one, or any free one."""
+    port = _free_port(port)
+    store.prepare()
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--host", HOST]
+    command += ["--port", str(port), "--workers", "1"]
+    if store.artifacts:
+        command += ["--artifacts-destination", store.artifacts]
+    # MLflow's background jobs take gigabytes, and nothing here uses them.
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ, "MLFLOW_LOGGING_LEVEL": "ERROR"}
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log) as server,
+    ):
+        try:
+            while not _answers(port):
+                if server.poll() is not None:
+                    log.seek(0)
+                    said = log.read().decode(errors="replace").strip().splitlines()
+                    raise InputError(f"MLflow could not serve {store}: {said[-1] if said else 'it gave no reason'}")
+                time.sleep(0.2)
+            yield f"http://{HOST}:{port}", server
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def _free_port(wanted: int | None) -> int:
+    with socket.socket() as probe:
+        if os.name == "posix":
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, USUAL_PORT if wanted is None else wanted))
+        except (OSError, OverflowError) as error:
+            if wanted is not None:
+                raise InputError(f"cannot listen on port {wanted}: {error}") from None
+            probe.bind((HOST, 0))
+        return int(probe.getsockname()[1])
+
+
+def _answers(port: int) -> bool:
+    try:
+        with closing(HTTPConnection(HOST, port, timeout=5)) as connection:
+            connection.request("GET", "/health")
+            return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False

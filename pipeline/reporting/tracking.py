@@ -1,0 +1,201 @@
+"""Runs in MLflow. Tracking never ends a run: its first failure is a warning, and nothing more is logged."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kmono.pipeline.reporting.store import Store, without_passwords
+from kmono.pipeline.reporting.terminal import plain
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from pandas import DataFrame
+
+PARENT = "mlflow.parentRunId"
+# MLflow refuses longer parameters and tags.
+LONGEST_TEXT = 5000
+
+
+@dataclass(frozen=True)
+class TrackingSettings:
+    """`uri` is a folder, a SQLite file or a server; `experiment` is MLflow's name for a list of runs."""
+
+    uri: str | None = None
+    experiment: str = "kmono"
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a new run goes. It can be sent to another process."""
+
+    store: Store
+    experiment: str = TrackingSettings.experiment
+    parent: str | None = None
+
+
+class Run:
+    """An open run. `row` holds its parameters, metrics and tags, whether or not MLflow took them.
+
+    Keys may hold letters, digits, spaces and `_ - . /`. A value of None is left out.
+    """
+
+    def __init__(self, place: Place | None) -> None:
+        self.row: dict[str, Any] = {}
+        self.child_rows: list[dict[str, Any]] = []
+        self.ending = "FINISHED"
+        self._place = place
+        self._id = self._experiment_id = ""
+        self._client: MlflowClient
+
+    @property
+    def below(self) -> Place | None:
+        """Where its children go; None if tracking is off or has failed."""
+        return self._place and Place(self._place.store, self._place.experiment, self._id)
+
+    def child(self, name: str, params: Mapping[str, object]) -> AbstractContextManager[Run]:
+        return track(self.below, name, params, self.child_rows)
+
+    def log(
+        self,
+        metrics: Mapping[str, float | None] | None = None,
+        *,
+        params: Mapping[str, object] | None = None,
+        tags: Mapping[str, object] | None = None,
+    ) -> None:
+        numbers = {key: float(x) for key, x in (metrics or {}).items() if x is not None and math.isfinite(x)}
+        settings, labels = _texts(params), _texts(tags)
+        self.row |= settings | numbers | labels
+        self._send([(key, x, 0) for key, x in numbers.items()], settings, labels)
+
+    def log_series(self, key: str, values: Iterable[float]) -> None:
+        """One value for each step."""
+        self._send([(key, x, step) for step, x in enumerate(values) if math.isfinite(x)], {}, {})
+
+    def log_files(self, paths: Iterable[Path]) -> None:
+        for path in paths:
+            if self._place:
+                with self._guarded():
+                    self._client.log_artifact(self._id, str(path))
+
+    def children(self) -> DataFrame:
+        """A row for each child, oldest first, read back from MLflow; from `child_rows` if MLflow lacks any.
+
+        Its columns are the parameters, metrics and tags. A column of numerals holds numbers.
+        """
+        import pandas as pd
+
+        rows = [run.data.params | run.data.metrics | run.data.tags for run in self._search()]
+        frame = pd.DataFrame(rows if len(rows) >= len(self.child_rows) else self.child_rows)
+        for column in frame:
+            with suppress(ValueError):
+                frame[column] = pd.to_numeric(frame[column])
+        return frame.drop(columns=[column for column in frame if column.startswith("mlflow.")])
+
+    def close_children(self) -> None:
+        """Mark as killed the children whose process ended before it could close them."""
+        for run in self._search("attributes.status = 'RUNNING'"):
+            with self._guarded():
+                self._client.set_terminated(run.info.run_id, "KILLED")
+
+    def _open(self, name: str) -> None:
+        if place := self._place:
+            with self._guarded():
+                place.store.prepare()
+                from mlflow import MlflowClient
+
+                self._client = MlflowClient(place.store.uri)
+                self._experiment_id = _experiment_id(self._client, place)
+                tags = {PARENT: place.parent} if place.parent else {}
+                self._id = self._client.create_run(self._experiment_id, tags=tags, run_name=name[:250]).info.run_id
+
+    def _close(self) -> None:
+        if self._place and self._id:
+            with self._guarded():
+                self._client.set_terminated(self._id, self.ending)
+        elif self._id:
+            with suppress(Exception):
+                self._client.set_terminated(self._id, "FAILED")
+
+    def _send(self, points: list[tuple[str, float, int]], params: dict[str, str], tags: dict[str, str]) -> None:
+        if self._place:
+            with self._guarded():
+                from mlflow.entities import Metric, Param, RunTag
+
+                now = int(time.time() * 1000)
+                self._client.log_batch(
+                    self._id,
+                    [Metric(key, value, now, step) for key, value, step in points],
+                    [Param(*item) for item in params.items()],  # type: ignore[no-untyped-call]
+                    [RunTag(*item) for item in tags.items()],  # type: ignore[no-untyped-call]
+                )
+
+    def _search(self, *conditions: str) -> list[Any]:
+        query = " and ".join([f"tags.`{PARENT}` = '{self._id}'", *conditions])
+        runs: list[Any] = []
+        token = None
+        while self._place:
+            with self._guarded():
+                page = self._client.search_runs(
+                    [self._experiment_id], query, order_by=["attributes.start_time"], page_token=token
+                )
+                runs += page
+                if not (token := page.token):
+                    break
+        return runs
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # MLflow passes on whatever its stores and transports raise.
+            if self._place:
+                cause = without_passwords(str(error).strip().split("\n")[0] or type(error).__name__)[:300]
+                print(plain(f"warning: tracking in {self._place.store} has stopped: {cause}"), file=sys.stderr)
+            self._place = None
+
+
+@contextmanager
+def track(
+    place: Place | None, name: str, params: Mapping[str, object], rows: list[dict[str, Any]] | None = None
+) -> Iterator[Run]:
+    """Open a run, and close it however the block ends. With no place nothing is logged. Its row joins `rows`."""
+    run = Run(place)
+    if rows is not None:
+        rows.append(run.row)
+    try:
+        run._open(name)
+        run.log(params=params)
+        yield run
+    except BaseException as error:
+        run.ending = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
+        raise
+    finally:
+        run._close()
+
+
+def _experiment_id(client: MlflowClient, place: Place) -> str:
+    from mlflow.exceptions import MlflowException
+
+    found = client.get_experiment_by_name(place.experiment)
+    if found is None:
+        try:
+            # Without this tag the dashboard opens on its pages for language models, not on the table of runs.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            return client.create_experiment(place.experiment, place.store.artifacts, tags)
+        except MlflowException:
+            # Another process may have come first.
+            found = client.get_experiment_by_name(place.experiment)
+            if found is None:
+                raise
+    return str(found.experiment_id)
+
+
+def _texts(values: Mapping[str, object] | None) -> dict[str, str]:
+    return {key: str(value)[:LONGEST_TEXT] for key, value in (values or {}).items() if value is not None}
