@@ -1,0 +1,2 @@
+# Weights, or a network file, from network.path.
+source: file

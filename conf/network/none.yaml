@@ -1,0 +1,2 @@
+# A single system.
+source: none

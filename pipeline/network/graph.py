@@ -1,0 +1,163 @@
+"""A network as frozen data: its kinds of node, which node is of which kind, and the coupling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.rational import ONE, Array
+from kmono.pipeline.model.system import System
+from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES, Choice, Wiring
+
+Indices = NDArray[np.int64]
+# The checker's rounding bound needs slopes that are zero or far from under- and overflow.
+SLOPES = (1e-100, 1e100)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeKind:
+    """Nodes that share one system, cone and controller.
+
+    `parameters` holds, for simulation, each such node's value of an interval parameter; NaN where it is to be drawn.
+    """
+
+    name: str
+    system: System
+    parameters: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def ports(self) -> tuple[int, int]:
+        """How many inputs and outputs."""
+        B, C = self.system.port_maps()
+        return B.shape[1], C.shape[0]
+
+
+@dataclass(frozen=True)
+class Ports:
+    """All the inputs, or all the outputs, node after node. Node i's start at first[i]; first[-1] counts them."""
+
+    first: Indices
+    node: Indices
+
+    @staticmethod
+    def of(counts: Indices) -> Ports:
+        return Ports(np.concatenate([[0], np.cumsum(counts)]), np.repeat(np.arange(len(counts)), counts))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Node i is of kind kinds[kind_of[i]]. With each φ any function whose slope lies in `slope`, u_i is `scale` times
+
+    linear: Σ W_ij φ_ij(y_j).   diffusive: Σ W_ij φ_ij(y_j - y_i).   bounded: any g_i(y) with lower ≤ ∂g/∂y ≤ W.
+
+    The matrices hold finite doubles, with sorted indices, no duplicates and no stored zeros.
+    """
+
+    kinds: tuple[NodeKind, ...]
+    kind_of: Indices
+    W: sparse.csr_array
+    scale: Fraction = ONE
+    coupling: Literal["linear", "diffusive", "bounded"] = "linear"
+    slope: tuple[float, float] = (1.0, 1.0)
+    lower: sparse.csr_array | None = None
+    wiring: Wiring = "nodes"
+    theorem: Choice = "auto"
+    labels: Sequence[str] | None = None
+    amplitude: float = 5.0
+
+    def __post_init__(self) -> None:
+        self._check_nodes()
+        self._check_coupling()
+        self._check_shape()
+
+    @property
+    def nodes(self) -> int:
+        return len(self.kind_of)
+
+    @property
+    def edges(self) -> int:
+        """Non-zeros of W."""
+        return int(self.W.nnz)
+
+    @property
+    def square(self) -> bool:
+        """Whether each node has as many inputs as outputs, so that the self-terms lie on a diagonal."""
+        return all(kind.ports[0] == kind.ports[1] for kind in self.kinds)
+
+    @cached_property
+    def members(self) -> tuple[Indices, ...]:
+        """The nodes of each kind."""
+        return tuple(np.flatnonzero(self.kind_of == k) for k in range(len(self.kinds)))
+
+    @cached_property
+    def inputs(self) -> Ports:
+        return Ports.of(np.array([kind.ports[0] for kind in self.kinds])[self.kind_of])
+
+    @cached_property
+    def outputs(self) -> Ports:
+        return self.inputs if self.square else Ports.of(np.array([kind.ports[1] for kind in self.kinds])[self.kind_of])
+
+    def by_port(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """W or `lower`, with a row for each input and a column for each output."""
+        width = self.kinds[0].ports[0]
+        if self.wiring == "ports" or width == 1:
+            return matrix
+        return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(width), format="coo"))
+
+    def label(self, node: int) -> str:
+        """As the user's file names it; the rows of a matrix count from 1."""
+        return str(node + 1 if self.labels is None else self.labels[node])
+
+    def _check_nodes(self) -> None:
+        if not 1 <= self.nodes <= MAX_NODES:
+            raise InputError(f"a network has from 1 to {MAX_NODES:,} nodes, not {self.nodes:,}")
+        if self.kind_of.min() < 0 or self.kind_of.max() >= len(self.kinds):
+            raise InputError("a node is of a kind that the network does not list")
+        for kind, members in zip(self.kinds, self.members, strict=True):
+            if not len(members):
+                raise InputError(f"no node is of the kind `{kind.name}`")
+            if 0 in kind.ports:
+                raise InputError(f"the node `{kind.name}` needs a port to be coupled through: give its system B and C")
+
+    def _check_coupling(self) -> None:
+        low, high = self.slope
+        if self.coupling not in ("linear", "diffusive", "bounded") or self.wiring not in ("nodes", "ports"):
+            raise InputError("the coupling or the wiring is of an unknown kind")
+        if not low <= high or any(end and not SLOPES[0] <= abs(end) <= SLOPES[1] for end in self.slope):
+            raise InputError(f"the slopes [{low:g}, {high:g}] must be in order, each 0 or from 1e-100 to 1e100 in size")
+        if (self.coupling == "bounded") != (self.lower is not None):
+            raise InputError("network.coupling=bounded and network.lower go together: W then bounds from above")
+        if self.coupling == "bounded" and self.slope != (1, 1):
+            raise InputError("network.coupling=bounded takes no slopes: its two matrices bound the derivatives")
+        if self.coupling == "diffusive" and not self.square:
+            raise InputError("diffusive coupling needs nodes with as many inputs as outputs")
+        if self.lower is not None:
+            if self.lower.shape != self.W.shape:
+                raise InputError("the lower bound is {}×{} but W is {}×{}".format(*self.lower.shape, *self.W.shape))
+            rows, columns = (self.lower > self.W).nonzero()
+            if len(rows):
+                raise InputError(f"the lower bound exceeds W in row {rows[0] + 1}, column {columns[0] + 1}")
+
+    def _check_shape(self) -> None:
+        width = 1
+        if self.wiring == "nodes":
+            width, wanted, what = self.kinds[0].ports[0], (self.nodes, self.nodes), "the nodes"
+            if any(kind.ports != (width, width) for kind in self.kinds):
+                raise InputError(
+                    "the nodes differ in their numbers of inputs and outputs: set network.wiring=ports and give W "
+                    "a row for each input and a column for each output"
+                )
+        else:
+            wanted, what = (len(self.inputs.node), len(self.outputs.node)), "the nodes' inputs and outputs"
+        if self.W.shape != wanted:
+            raise InputError("W is {}×{} but {} need {}×{}".format(*self.W.shape, what, *wanted))
+        if self.edges * width > MAX_EDGES:
+            raise InputError(f"the network has {self.edges * width:,} links; the limit is {MAX_EDGES:,}")
