@@ -1,0 +1,2 @@
+# Your own system file: system=file system.path=plant.yaml
+path: null

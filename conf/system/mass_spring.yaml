@@ -1,0 +1,13 @@
+name: mass_spring
+description: >-
+  A mass on a nonlinear spring, made dissipative by first-order output feedback. From Kawano and Forni,
+  "K-monotonicity and feedback synthesis for incrementally stable networks".
+dynamics:
+  x1: x2
+  x2: -k(x1)
+functions:
+  k: {slope: [-1, 1], example: (sin(s) - s)/2}
+B: [0, 1]
+C: [1, 0]
+controller: {kind: output, order: 1, bound: 30}
+goal: {kind: dissipative, q: 1, r: 1}

@@ -1,0 +1,169 @@
+"""YAML and JSON as plain data: nothing is evaluated, and no number is rounded.
+
+A YAML scalar stays the text that was typed (`on`, `010`, `1e-3`), or None where it is empty or null. JSON's
+fractional numbers stay text too. Whoever knows what a key means converts its value, with `parse_number`.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.files import MAX_BYTES
+from kmono.pipeline.model.text import quote, read_text
+
+MAX_NODES = 1_000_000
+MAX_DEPTH = 30
+_TOO_MANY = "more than the limit of a million nodes (1,000,000), counted after YAML aliases expand"
+_PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
+
+
+class Lined(dict[str, Any]):
+    """A mapping that remembers the line of each key."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str, int] = {}
+
+
+def load_document(path: Path, limit: int = MAX_BYTES, max_nodes: int | None = MAX_NODES) -> dict[str, Any]:
+    """The mapping that a file of at most `limit` bytes holds. `max_nodes=None` lifts that limit for JSON."""
+    text = read_text(path, limit)
+    try:
+        document = _parse(text, path.suffix.lower() == ".json", max_nodes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is empty" if document is None else f"{path} must hold `key: value` pairs")
+    return document
+
+
+def _parse(text: str, is_json: bool, max_nodes: int | None) -> Any:
+    if not text.strip():
+        return None
+    if is_json or text.lstrip().startswith("{"):
+        if max_nodes is not None and text.count(",") + text.count("[") > 2 * max_nodes:
+            raise InputError(_TOO_MANY)
+        try:
+            return json.loads(text, parse_float=str, parse_int=_integer, parse_constant=str, object_pairs_hook=_unique)
+        except RecursionError:
+            raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels") from None
+        except json.JSONDecodeError as error:
+            if is_json:
+                raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+    try:
+        return _Builder(yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
+    except yaml.MarkedYAMLError as error:
+        raise InputError(_explain(error, text)) from None
+    except yaml.reader.ReaderError as error:
+        line = text.encode()[: error.position].count(b"\n") + 1
+        raise InputError(f"line {line}: a control character is not valid in YAML") from None
+
+
+def _integer(text: str) -> int | str:
+    return int(text) if len(text) < 100 else text
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"duplicate key {quote(key)}")
+        mapping[key] = value
+    return mapping
+
+
+def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
+    number = error.problem_mark.line if error.problem_mark else 0
+    line = "".join(text.split("\n", number + 1)[number : number + 1])
+    message = f"line {number + 1}: not valid YAML: {error.problem}"
+    if "\t" in line:
+        return f"{message}; indent with spaces, not tabs"
+    if line.rstrip().endswith(("];", "]'")):
+        return f"{message}; put MATLAB text in double quotes, or end it at the bracket"
+    if error.context_mark and error.context_mark.line != number:
+        return f"{message} ({error.context} from line {error.context_mark.line + 1})"
+    return message
+
+
+class _Builder:
+    """Builds from the parser's events, so that a hostile file is refused before it has been read to its end."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self.events = events
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.nodes = 0
+
+    def document(self) -> Any:
+        found = None
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self.node(event, 0)
+                if found is not None and value is not None:
+                    raise self.error(event, "a second YAML document starts here; keep one to a file")
+                found = found if value is None else value
+        return found
+
+    def node(self, event: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH:
+            raise self.error(event, f"nested deeper than the limit of {MAX_DEPTH} levels")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.error(event, f"the alias {quote(event.anchor)} names no finished anchor")
+            value, size = self.anchors[event.anchor]
+            self.spend(size)
+            return value
+        if event.tag not in _PLAIN_TAGS:
+            raise self.error(event, f"the YAML tag {quote(event.tag)} is not allowed: the file is plain data")
+        before = self.nodes
+        self.spend(1)
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.node(item, depth + 1) for item in self.children()]
+        else:
+            value = self.mapping(depth)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.nodes - before
+        return value
+
+    def mapping(self, depth: int) -> Lined:
+        mapping, inherited = Lined(), []
+        for event in self.children():
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self.error(event, "a key must be a name")
+            if event.value in mapping:
+                raise self.error(event, f"duplicate key {quote(event.value)}, first on line {mapping.lines[event.value]}")
+            self.spend(1)
+            value = self.node(next(self.events), depth + 1)
+            if event.value == "<<":
+                inherited += value if isinstance(value, list) else [value]
+                if not all(isinstance(parent, dict) for parent in inherited):
+                    raise self.error(event, "`<<` merges only mappings")
+            else:
+                mapping[event.value], mapping.lines[event.value] = value, self.line(event)
+        for parent in inherited:
+            for key, value in parent.items():
+                mapping.setdefault(key, value)
+        return mapping
+
+    def children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            yield event
+
+    def spend(self, nodes: int) -> None:
+        self.nodes += nodes
+        if self.nodes > MAX_NODES:
+            raise InputError(_TOO_MANY)
+
+    @staticmethod
+    def line(event: Any) -> int:
+        return int(event.start_mark.line) + 1
+
+    def error(self, event: Any, cause: str) -> InputError:
+        return InputError(f"line {self.line(event)}: {cause}")

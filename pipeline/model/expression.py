@@ -1,0 +1,175 @@
+"""Expressions as trees: a restricted parser that never evaluates text, and its inverse."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.numbers import MINUS_SIGNS, parse_number
+from kmono.pipeline.model.text import quote
+
+MAX_CHARACTERS = 10_000
+MAX_LEVELS = 100
+FUNCTIONS = ("sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "exp", "log", "sqrt")
+PI = ("pi", "π")
+
+_SPELLINGS = str.maketrans({"×": "*", "·": "*", "⋅": "*", "÷": "/", "²": "^2", "³": "^3"}) | MINUS_SIGNS
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\*\*|[\w\u0080-\U0010ffff]+|\S")
+
+
+@dataclass(frozen=True)
+class Number:
+    value: Fraction
+    text: str
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    argument: Expression
+
+
+@dataclass(frozen=True)
+class Power:
+    base: Expression
+    exponent: Expression
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Each part with its sign, 1 or -1. A negation is a sum of one part."""
+
+    parts: tuple[tuple[int, Expression], ...]
+
+
+@dataclass(frozen=True)
+class Product:
+    """Each part with 1 if it multiplies and -1 if it divides."""
+
+    parts: tuple[tuple[int, Expression], ...]
+
+
+Expression = Number | Name | Call | Power | Sum | Product
+
+
+@lru_cache(maxsize=512)
+def parse_expression(text: str) -> Expression:
+    """Powers bind from the right, and before a sign: -x^2 is -(x^2)."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"the expression is longer than the limit of {MAX_CHARACTERS:,} characters")
+    parser = _Parser(_TOKEN.findall(" ".join(unicodedata.normalize("NFC", text).translate(_SPELLINGS).split())))
+    tree = parser.sum(0)
+    parser.expect("")
+    return tree
+
+
+def walk(tree: Expression) -> Iterator[Expression]:
+    """Every node, from the left."""
+    pending = [tree]
+    while pending:
+        yield (node := pending.pop())
+        if isinstance(node, Call):
+            pending.append(node.argument)
+        elif isinstance(node, Power):
+            pending += [node.exponent, node.base]
+        elif isinstance(node, Sum | Product):
+            pending += [part for _, part in reversed(node.parts)]
+
+
+def names(tree: Expression) -> set[str]:
+    return {node.name for node in walk(tree) if isinstance(node, Name)}
+
+
+def show(tree: Expression) -> str:
+    """Text that parses to an equal expression."""
+    if isinstance(tree, Number):
+        return tree.text
+    if isinstance(tree, Name):
+        return tree.name
+    if isinstance(tree, Call):
+        return f"{tree.function}({show(tree.argument)})"
+    if isinstance(tree, Power):
+        return f"{_bracket(tree.base, Sum, Product, Power)}^{_bracket(tree.exponent, Sum, Product)}"
+    text = ""
+    for sign, part in tree.parts:
+        if isinstance(tree, Sum):
+            text += ((" + " if text else "") if sign > 0 else " - " if text else "-") + _bracket(part, Sum)
+        else:
+            text += (("*" if text else "") if sign > 0 else "/" if text else "1/") + _bracket(part, Sum, Product)
+    return text
+
+
+def _bracket(tree: Expression, *looser: type) -> str:
+    return f"({show(tree)})" if isinstance(tree, looser) else show(tree)
+
+
+class _Parser:
+    def __init__(self, tokens: list[str]) -> None:
+        self.tokens = [*tokens, ""]
+        self.position = 0
+
+    def take(self, *wanted: str) -> str | None:
+        token = self.tokens[self.position]
+        if token not in wanted:
+            return None
+        self.position += 1
+        return token
+
+    def sum(self, level: int) -> Expression:
+        parts = []
+        sign: str | None = self.take("+", "-") or "+"
+        while sign:
+            factors = [(1, self.factor(level))]
+            while operator := self.take("*", "/"):
+                factors.append((1 if operator == "*" else -1, self.factor(level)))
+            parts.append((1 if sign == "+" else -1, Product(tuple(factors)) if factors[1:] else factors[0][1]))
+            sign = self.take("+", "-")
+        return parts[0][1] if len(parts) == 1 and parts[0][0] > 0 else Sum(tuple(parts))
+
+    def factor(self, level: int) -> Expression:
+        if level > MAX_LEVELS:
+            raise InputError(f"the expression is nested deeper than the limit of {MAX_LEVELS} levels")
+        if sign := self.take("+", "-"):
+            operand = self.factor(level + 1)
+            return operand if sign == "+" else Sum(((-1, operand),))
+        base = self.primary(level)
+        return Power(base, self.factor(level + 1)) if self.take("^", "**") else base
+
+    def primary(self, level: int) -> Expression:
+        token = self.tokens[self.position]
+        if re.match(r"\.?[0-9]", token):
+            self.position += 1
+            return Number(parse_number(token), token)
+        if token.isidentifier():
+            self.position += 1
+            if not self.take("("):
+                return Name(token)
+        elif not self.take("("):
+            raise self.unexpected("a number, a name or `(`")
+        inner = self.sum(level + 1)
+        self.expect(")")
+        return inner if token == "(" else Call(token, inner)
+
+    def expect(self, wanted: str) -> None:
+        if self.take(wanted) is not None:
+            return
+        token = self.tokens[self.position]
+        if token == "(" or token[:1].isalnum():
+            raise self.unexpected("an operator", "; write * for a product")
+        hint = "; write decimals with a point, and give a function one argument" if token == "," else ""
+        raise self.unexpected("`)`" if wanted else "an operator", hint)
+
+    def unexpected(self, wanted: str, hint: str = "") -> InputError:
+        token, before = self.tokens[self.position], "".join(self.tokens[max(self.position - 6, 0) : self.position])
+        place = f"after {quote(before)}" if before else "at the start"
+        return InputError(f"expected {wanted} {place}, found {quote(token) if token else 'the end'}{hint}")

@@ -1,0 +1,196 @@
+"""A matrix in any of its spellings: nested lists, MATLAB text, a flat list, a number, an array or a path."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kmono.pipeline.model.arrays import MAX_ENTRIES, Archive, load_npy, real_array
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.keys import Section
+from kmono.pipeline.model.numbers import parse_count, parse_number
+from kmono.pipeline.model.rational import Matrix, Vector, spell
+from kmono.pipeline.model.tables import matlab_rows, split_row, table_rows
+from kmono.pipeline.model.text import count, quote, read_text
+
+T = TypeVar("T")
+MAX_STATES = 200
+MAX_VERTICES = 4096
+MAX_ROWS = 2000
+
+_PATH = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:mat|npz))(?::(.*))?", re.IGNORECASE)
+
+
+def parse_matrix(value: object, folder: Path | None, column: bool = False, name: str = "") -> Matrix:
+    """A flat list is a row, or a `column`. `name` is the variable to take from a .mat or .npz if none is given."""
+    if isinstance(value, Matrix):
+        return value
+    if isinstance(value, Mapping):
+        return parse_sparse(value, parse_number, MAX_STATES)
+    return from_rows(parse_table(value, parse_number, folder, column, name))
+
+
+def parse_vector(value: object, folder: Path | None) -> Vector:
+    rows = parse_table(value, parse_number, folder)
+    if len(rows) > 1 and len(rows[0]) > 1:
+        raise InputError("expected a number or a list of numbers, found a matrix")
+    return tuple(entry for row in rows for entry in row)
+
+
+def parse_vertices(value: object, folder: Path | None) -> tuple[Matrix, ...]:
+    """A list of square matrices of one size, or a three-dimensional array."""
+    listed = _load(value, folder, "vertices")
+    if isinstance(listed, np.ndarray) and listed.ndim == 2:
+        raise InputError("expected a list of matrices, found one matrix; give that as `A`")
+    if not _is_list(listed) or not len(listed):
+        raise InputError("expected a list of matrices")
+    if len(listed) > MAX_VERTICES:
+        raise InputError(f"{len(listed):,} vertices are more than the limit of {MAX_VERTICES:,}")
+    vertices: list[Matrix] = []
+    entries = 0
+    for index, item in enumerate(listed, 1):
+        try:
+            vertices.append(parse_square(item, folder))
+        except InputError as error:
+            raise InputError(f"vertex {index}: {error}") from None
+        sizes = vertices[-1].shape[0], vertices[0].shape[0]
+        if sizes[0] != sizes[1]:
+            raise InputError("vertex {0} is {1}×{1} but vertex 1 is {2}×{2}".format(index, *sizes))
+        if (entries := entries + len(vertices[-1].entries)) > MAX_ENTRIES:
+            raise InputError(f"the vertices have more than the limit of {MAX_ENTRIES:,} entries in all")
+    return tuple(vertices)
+
+
+def parse_square(value: object, folder: Path | None) -> Matrix:
+    A = parse_matrix(value, folder, name="A")
+    if A.shape[0] != A.shape[1]:
+        raise InputError(f"the matrix must be square, but has {count(A.shape[0], 'row')} of {A.shape[1]}")
+    if A.shape[0] > MAX_STATES:
+        raise InputError(f"{A.shape[0]} states are more than the limit of {MAX_STATES}")
+    return A
+
+
+def parse_table(
+    value: object, entry: Callable[[Any], T], folder: Path | None, column: bool = False, name: str = ""
+) -> list[list[T]]:
+    """Rows of equal length, with each cell read by `entry`."""
+    rows = _rows(_load(value, folder, name), column)
+    if not len(rows) or not len(rows[0]):
+        raise InputError("the matrix is empty")
+    height, width = len(rows), len(rows[0])
+    if min(height, width) > MAX_STATES:
+        raise InputError(f"the matrix is {height}×{width}, past the limit of {MAX_STATES} states")
+    if max(height, width) > MAX_ROWS:
+        raise InputError(f"the matrix is {height}×{width}, past the limit of {MAX_ROWS:,} rows or columns")
+    return read_cells(rows, entry)
+
+
+def read_cells(rows: Any, entry: Callable[[Any], T]) -> list[list[T]]:
+    table: list[list[T]] = []
+    for i, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            found = count(len(row), "entry", "entries")
+            raise InputError(f"the rows are ragged: row {i} has {found} but row 1 has {len(rows[0])}")
+        table.append([])
+        for j, cell in enumerate(row, 1):
+            try:
+                table[-1].append(entry(cell))
+            except InputError as error:
+                raise InputError(f"row {i}, column {j}: {error}") from None
+    return table
+
+
+def from_rows(rows: list[list[Fraction]]) -> Matrix:
+    entries = {(i, j): value for i, row in enumerate(rows) for j, value in enumerate(row) if value}
+    return Matrix((len(rows), len(rows[0])), entries)
+
+
+def parse_sparse(value: object, entry: Callable[[Any], Fraction], limit: int) -> Matrix:
+    """From {shape: [rows, columns], entries: [[i, j, value], ...]}, counted from 0."""
+    sparse = Section(value, ("shape", "entries"))
+    shape, triples = sparse.values.get("shape"), sparse.values.get("entries")
+    if not isinstance(shape, list) or len(shape) != 2 or not isinstance(triples, list):
+        raise InputError("a sparse matrix needs `shape: [rows, columns]` and `entries: [[i, j, value], ...]`")
+    height, width = map(parse_count, shape)
+    if not (0 < height <= limit and 0 < width <= limit):
+        raise InputError(f"each side of this sparse matrix must be between 1 and the limit of {limit:,}")
+    entries = {}
+    for index, triple in enumerate(triples, 1):
+        if not isinstance(triple, list) or len(triple) != 3:
+            raise InputError(f"entry {index} of a sparse matrix is not [i, j, value]")
+        at = parse_count(triple[0]), parse_count(triple[1])
+        if at in entries or at[0] >= height or at[1] >= width:
+            raise InputError(f"entry {index} of a sparse matrix is repeated or lies outside its shape")
+        entries[at] = entry(triple[2])
+    return Matrix((height, width), entries)
+
+
+def dense_document(M: Matrix) -> list[list[str]]:
+    rows = [["0"] * M.shape[1] for _ in range(M.shape[0])]
+    for (i, j), value in M.entries.items():
+        rows[i][j] = spell(value)
+    return rows
+
+
+def compact_document(M: Matrix) -> Any:
+    """Nested lists, or the sparse form for a large matrix that is mostly zeros."""
+    if M.shape[0] * M.shape[1] <= max(100, 4 * len(M.entries)):
+        return dense_document(M)
+    return {"shape": list(M.shape), "entries": [[i, j, spell(value)] for (i, j), value in sorted(M.entries.items())]}
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _load(value: Any, folder: Path | None, name: str) -> Any:
+    """What a path holds; any other value as it is, with arrays made plain."""
+    if isinstance(value, Matrix):
+        return value.rows()
+    if hasattr(value, "toarray"):
+        value = value.toarray() if max(value.shape) <= MAX_ROWS else np.broadcast_to(0, value.shape)
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return array.tolist() if array.dtype.kind in "OU" else real_array(array, "the array")
+    text = str(value).strip() if isinstance(value, str | Path) else ""
+    match = _PATH.fullmatch(text) if len(text) < 5000 else None
+    if not match:
+        if re.fullmatch(r"[^\[\n]{1,200}\.[A-Za-z]{1,8}(:\w+)?", text) and not re.search(r"\.(inf|nan)$", text, re.I):
+            raise InputError(f"cannot read {quote(text)}: save the matrix as .csv, .txt, .npy, .npz or .mat")
+        return value
+    if folder is None:
+        raise InputError(f"{quote(text)} is a path, and no other file may be read here; give the numbers")
+    path = folder / (match[1] or match[2]).replace("\\", "/")
+    if match[2]:
+        archive = Archive(path)
+        only = next(iter(archive.shapes)) if len(archive.shapes) == 1 else name
+        return archive.read((match[3] or only).strip())
+    if path.suffix.lower() == ".npy":
+        return load_npy(path)
+    contents = read_text(path)
+    try:
+        return table_rows(contents)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _rows(value: Any, column: bool) -> Any:
+    if isinstance(value, str):
+        return matlab_rows(value)
+    if not _is_list(value):
+        return [[value[()] if isinstance(value, np.ndarray) else value]]
+    if not any(map(_is_list, value)):
+        texts = [item for item in value if isinstance(item, str)]
+        if len(texts) == len(value) and any(";" in text or len(split_row(text)) > 1 for text in texts):
+            # YAML has cut unquoted MATLAB text at its commas, or each item is a row.
+            rows_apart = not any(";" in text for text in texts) and all(len(split_row(text)) > 1 for text in texts)
+            return matlab_rows((";" if rows_apart else ",").join(texts))
+        return [[item] for item in value] if column else [value]
+    if not all(map(_is_list, value)):
+        raise InputError("the matrix mixes rows and bare numbers; write each row as a list")
+    return [split_row(row[0]) if len(row) == 1 and isinstance(row[0], str) and " " in row[0] else row for row in value]
