@@ -1,0 +1,60 @@
+"""Which figures a result has, and their captions."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from kmono.pipeline.result import Result
+
+CAPTIONS = {
+    "cone.png": "The cone {x: K x ≥ 0}, cut off by a plane; or the unit ball of the norm, for a contracting goal.",
+    "phase_portrait.png": "Trajectories of the closed loop with no input, and the differences within pairs of them.",
+    "responses.png": "Simulated responses beside what the certificate promises.",
+    "margin.png": "The least slack of the conditions at each iteration, in the search's balanced units.",
+    "network_weights.png": "The network's weights.",
+    "network_responses.png": "Simulated responses of the network.",
+    "network_distances.png": "Distances between trajectories of the network.",
+}
+
+log = logging.getLogger(__name__)
+
+
+def write_figures(result: Result, folder: Path) -> list[Path]:
+    """Those that the result has data for. One whose numbers defeat floating point is left out, with a warning."""
+    written = []
+    for name, draw in _drawings(result).items():
+        try:
+            with np.errstate(all="ignore"):
+                draw(folder / name)
+        except (ArithmeticError, RuntimeError, ValueError) as error:
+            log.warning("%s could not be drawn: %s", name, str(error).partition("\n")[0])
+        else:
+            written.append(folder / name)
+    if result.network:
+        from kmono.pipeline.reporting.network_figures import write_network_figures
+
+        written = write_network_figures(result.network, result.network_simulation, folder) + written
+    return written
+
+
+def _drawings(result: Result) -> dict[str, Callable[[Path], None]]:
+    from kmono.pipeline.reporting.search_figures import draw_cones, draw_margin
+    from kmono.pipeline.reporting.trajectory_figures import draw_phase_portrait, draw_responses
+
+    design, drawings = result.design, dict[str, Callable[[Path], None]]()
+    if design.certificate or design.best:
+        drawings["cone.png"] = partial(draw_cones, result.system, design)
+    if design.certificate and result.simulation and (paths := result.simulation.trajectories):
+        if result.system.size > 1:
+            drawings["phase_portrait.png"] = partial(draw_phase_portrait, design.certificate, paths)
+        drawings["responses.png"] = partial(draw_responses, design.certificate, paths)
+    if design.history:
+        drawings["margin.png"] = partial(draw_margin, design.history)
+    return drawings

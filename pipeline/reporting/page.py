@@ -1,0 +1,148 @@
+"""report.html: one file with no script and no link to fetch. Also the smaller view that a notebook shows."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import shlex
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.codesign.outcome import Candidate
+from kmono.pipeline.model.files import write_atomically
+from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.model.system import System
+from kmono.pipeline.reporting import wording
+from kmono.pipeline.reporting.description import describe, matrix_row
+from kmono.pipeline.reporting.figures import CAPTIONS
+from kmono.pipeline.reporting.numerals import as_matlab, as_python, counted, listed
+from kmono.pipeline.reporting.terminal import plain
+from kmono.pipeline.reporting.wording import Row
+
+if TYPE_CHECKING:
+    from kmono.pipeline.result import Result
+
+REPORT = "report.html"
+MOST_LINES = 24
+MOST_KINDS = 8
+MOST_VERTICES = 4
+
+
+def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
+    kinds = result.network.kinds if result.network else ()
+    nodes = [(f"{kind.name} ({counted(kind.count, 'node')})", kind.system, kind.design) for kind in kinds]
+    nodes = nodes or [("", result.system, result.design)]
+    certified = result.status == "certified"
+    assumptions = dict.fromkeys(text for _, system, _ in nodes for text in wording.assumptions(system))
+    return _write(
+        folder,
+        result.status,
+        result.reason,
+        name=result.system.name,
+        description=result.system.description,
+        facts=wording.facts(result),
+        claims=wording.claims(result.certificate) if result.certificate and not result.network else [],
+        assumptions=[*assumptions, result.scope.sentence] if certified else [],
+        advice=wording.advice(result),
+        figures=[
+            (CAPTIONS.get(path.name, path.name), base64.b64encode(path.read_bytes()).decode()) for path in figures
+        ],
+        nodes=[
+            {
+                "name": name,
+                "reason": design.reason,
+                "system": describe(system, MOST_LINES),
+                **(_proof(design.certificate) if design.certificate else _best_point(design.best)),
+            }
+            for name, system, design in nodes[:MOST_KINDS]
+        ],
+        nodes_left_out=len(nodes[MOST_KINDS:]),
+        verify=f"kmono verify {shlex.quote(str(folder))}" if certified else "",
+    )
+
+
+def write_error_report(reason: str, folder: Path) -> Path:
+    """For a run that ended before it had a result."""
+    return _write(folder, "error", reason, advice=["Mend the cause named above, and run the command again."])
+
+
+def notebook_view(title: str, sentence: str, rows: Sequence[Row]) -> str:
+    """A fragment with no style sheet, which would leak into the notebook."""
+    return str(_template().module.notebook(title, sentence, rows))
+
+
+def _write(folder: Path, status: str, reason: str, **parts: object) -> Path:
+    verdict, meaning = wording.VERDICTS[status]
+    page = _template().render(status=status, verdict=verdict, meaning=meaning, reason=reason, **parts)
+    write_atomically(folder / REPORT, page.lstrip())
+    return folder / REPORT
+
+
+@functools.cache
+def _template() -> Any:
+    import jinja2
+
+    def as_text(value: object) -> object:
+        """Escaping keeps text from being markup; this keeps it from hiding or reordering what is near it."""
+        return "\n".join(map(plain, value.split("\n"))) if type(value) is str and not value.isprintable() else value
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, finalize=as_text)
+    return environment.from_string(resources.files(__package__).joinpath(REPORT).read_text(encoding="utf-8"))
+
+
+def _proof(certificate: Certificate) -> dict[str, object]:
+    system, rows = certificate.system, [matrix_row("K", certificate.K, MOST_LINES)]
+    if certificate.interior:
+        rows.append(Row("interior point", block=[listed(certificate.interior, MOST_LINES)]))
+    if certificate.weights:
+        name = f"weights {'v' if certificate.form == 'sum' else 'w'} ({certificate.form} form)"
+        rows.append(Row(name, block=[listed(certificate.weights, MOST_LINES)]))
+    return {
+        "claims": wording.claims(certificate),
+        "certificate": rows,
+        "realisation": _realisation(certificate),
+        "positive": system.goal.monotone,
+        "port": system.goal.has_port,
+        "affine": certificate.jacobian.affine,
+        "controller": _controller(system, certificate.F),
+    }
+
+
+def _realisation(certificate: Certificate) -> list[Row]:
+    P, rows = certificate.P, []
+    for i, M in enumerate(P[:MOST_VERTICES]):
+        where = (f"direction {i}" if i else "center") if certificate.jacobian.affine else f"vertex {i + 1}"
+        rows.append(matrix_row("P" if len(P) == 1 else f"P, {where}", M, MOST_LINES))
+    if len(P) > MOST_VERTICES:
+        rows.append(Row("further P", f"{len(P) - MOST_VERTICES:,} more in the certificate's file"))
+    if certificate.H:
+        rows += [matrix_row("G", certificate.G, MOST_LINES), matrix_row("H", certificate.H, MOST_LINES)]
+    return rows
+
+
+def _controller(system: System, F: Matrix | None) -> dict[str, object] | None:
+    if system.controller is None or F is None:
+        return None
+    matrices, (inputs, outputs) = {"F": F}, (size - system.order for size in F.shape)
+    if system.order:
+        top, bottom = F.rows()[:inputs], F.rows()[inputs:]
+        left, right = slice(outputs), slice(outputs, None)
+        blocks = {"Ac": (bottom, right), "Bc": (bottom, left), "Cc": (top, right), "Dc": (top, left)}
+        matrices |= {name: Matrix.of(row[columns] for row in rows) for name, (rows, columns) in blocks.items()}
+    return {
+        "law": wording.control_law(system.controller),
+        "sign": wording.SIGN_CONVENTION,
+        "python": as_python(matrices),
+        "matlab": as_matlab(matrices),
+    }
+
+
+def _best_point(best: Candidate | None) -> dict[str, object]:
+    arrays = {"K": best.K, "F": best.F} if best else {}
+    usable = {name: M for name, M in arrays.items() if M is not None and M.size and np.isfinite(M).all()}
+    return {"best": [matrix_row(name, Matrix.of_floats(M), MOST_LINES) for name, M in usable.items()]}

@@ -1,0 +1,120 @@
+"""The cone of K, or the unit ball of its norm, in two or three dimensions: its corners, and how it is drawn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.model.rational import Array
+
+# In three dimensions every pair of rows is tried for an edge.
+MOST_ROWS_IN_SPACE = 200
+FLAT = 1e-9
+
+
+@dataclass(frozen=True)
+class Shape:
+    """{x: K x ≥ 0} for `cone`; the unit ball of Σ |K x| for `sum`, or of max |K x| for `max`."""
+
+    K: Array
+    kind: Literal["cone", "sum", "max"]
+
+    @staticmethod
+    def of(certificate: Certificate) -> Shape:
+        K = certificate.K.floats()
+        if certificate.system.goal.monotone or certificate.form is None:
+            return Shape(K, "cone")
+        weights = np.array(certificate.weights, dtype=float)[:, None]
+        return Shape(K * weights if certificate.form == "sum" else K / weights, certificate.form)
+
+    @property
+    def name(self) -> str:
+        return "cone" if self.kind == "cone" else "unit ball"
+
+    @property
+    def drawable(self) -> bool:
+        p, n = self.K.shape
+        return n == 2 or (n == 3 and p <= MOST_ROWS_IN_SPACE)
+
+    def corners(self) -> Array:
+        """Points whose hull is the shape; a cone is cut off by a plane. There are none if it has no interior."""
+        K, n = self.K[self.K.any(axis=1)], self.K.shape[1]
+        if not (np.isfinite(K).all() and K.any(axis=0).all()):
+            return np.zeros((0, n))
+        units = abs(K).max(axis=0)
+        K = K / units
+        if self.kind == "cone":
+            K /= np.linalg.norm(K, axis=1, keepdims=True)
+        # In the coordinates y = S Vᵀ x the shape is round, however thin it is in the user's.
+        U, S, Vt = np.linalg.svd(K, full_matrices=False)
+        if len(S) < n or S[-1] < 1e-14 * S[0]:
+            return np.zeros((0, n))
+        try:
+            points = _candidates(U, self.kind)
+            points = points[ConvexHull(points).vertices]
+        except QhullError:
+            return np.zeros((0, n))
+        return np.asarray((points / S) @ Vt / units)
+
+
+def _candidates(U: Array, kind: str) -> Array:
+    if kind == "max":
+        polar = ConvexHull(np.vstack([U, -U])).equations
+        return np.asarray(polar[:, :-1] / -polar[:, -1:])
+    # Corners of the other two lie on the lines along which n - 1 rows vanish.
+    rows = U / np.linalg.norm(U, axis=1, keepdims=True)
+    i, j = np.triu_indices(len(U) if U.shape[1] == 3 else 0, 1)
+    lines = np.cross(rows[i], rows[j]) if U.shape[1] == 3 else rows[:, ::-1] * [1, -1]
+    lines = lines[np.linalg.norm(lines, axis=1) > FLAT]
+    lines = np.vstack([lines, -lines])
+    lines /= abs(lines @ U.T).sum(axis=1, keepdims=True)
+    if kind == "sum":
+        return lines
+    return np.vstack([np.zeros(U.shape[1]), lines[(lines @ U.T).min(axis=1) > -FLAT]])
+
+
+def draw_hull(axes: Any, corners: Array, colour: str, name: str | None = None) -> None:
+    """Fill the hull of the corners, on plane or 3-D axes."""
+    centred = corners - corners.mean(axis=0)
+    hull = ConvexHull(np.linalg.svd(centred / abs(centred).max(axis=0), full_matrices=False)[0])
+    if corners.shape[1] == 2:
+        axes.fill(*corners[hull.vertices].T, facecolor=(colour, 0.18), edgecolor=colour, label=name)
+        return
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+
+    normals = hull.equations[:, :3]
+    # Qhull cuts faces into triangles; only where two triangles meet at an angle is there an edge to draw.
+    edges = [
+        corners[np.delete(hull.simplices[face], k)]
+        for face, neighbours in enumerate(hull.neighbors)
+        for k, other in enumerate(neighbours)
+        if face < other and normals[face] @ normals[other] < 1 - FLAT
+    ]
+    axes.add_collection3d(Poly3DCollection(corners[hull.simplices], facecolor=(colour, 0.1), linewidth=0, label=name))
+    axes.add_collection3d(Line3DCollection(edges, color=colour, linewidth=1))
+
+
+def new_axes(figure: Any, position: tuple[int, int, int], names: list[str], title: str) -> Any:
+    """Plane or 3-D axes, with one name for each direction."""
+    if len(names) == 2:
+        return figure.add_subplot(*position, xlabel=names[0], ylabel=names[1], title=title)
+    axes = figure.add_subplot(
+        *position, projection="3d", xlabel=names[0], ylabel=names[1], zlabel=names[2], title=title
+    )
+    axes.set_box_aspect((1, 1, 0.9), zoom=0.86)
+    axes.locator_params(nbins=4)
+    axes.tick_params(labelsize=8)
+    return axes
+
+
+def frame(axes: Any, points: Array) -> None:
+    """Show just these points."""
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    room = np.where(high > low, 0.06 * (high - low), 1.0)
+    axes.set(
+        **{f"{axis}lim": ends for axis, ends in zip("xyz", np.column_stack([low - room, high + room]), strict=False)}
+    )

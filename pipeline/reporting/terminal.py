@@ -1,0 +1,105 @@
+"""The progress line during a search, and the summary after it."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import shutil
+import sys
+import textwrap
+import time
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, TextIO
+
+from kmono.pipeline.codesign.outcome import Iterate
+from kmono.pipeline.reporting.wording import Row, facts, title
+
+if TYPE_CHECKING:
+    from kmono.pipeline.result import Result
+
+REFRESH_SECONDS = 0.1
+WIDEST = 110
+LONGEST_SENTENCE = 800
+ERASE_LINE = "\r\x1b[K"
+
+
+def plain(text: str, limit: int | None = None) -> str:
+    """One line with nothing in it that a terminal would obey: control characters are spelt out, as `\\x1b`."""
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 3] + "..."
+    return "".join(map(_harmless, text))
+
+
+def _harmless(character: str) -> str:
+    if character in "\t\n\r":
+        return " "
+    hidden = unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return character.encode("unicode_escape").decode() if hidden else character
+
+
+class ProgressLine:
+    """Call it with each iterate. It rewrites one line, on a terminal only, and erases it at the end of `with`."""
+
+    def __init__(self, stream: TextIO | None = None) -> None:
+        self._stream = stream or sys.stderr
+        self._live = self._stream.isatty()
+        self._shown_at: float | None = None
+        self._best = -math.inf
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown_at is not None:
+            self._write("")
+
+    def __call__(self, iterate: Iterate) -> None:
+        self._best, now = max(self._best, iterate.margin), time.monotonic()
+        if not self._live or (self._shown_at is not None and now - self._shown_at < REFRESH_SECONDS):
+            return
+        self._shown_at = now
+        line = (
+            f"{iterate.seconds:5.1f} s  p = {iterate.p}  margin {iterate.margin:+.2e} (best {self._best:+.2e})  "
+            f"iteration {iterate.iteration}, {iterate.start} start"
+        )
+        self._write(line[: shutil.get_terminal_size().columns - 1])
+
+    def _write(self, line: str) -> None:
+        # A terminal that has gone away must not end the search.
+        with contextlib.suppress(OSError):
+            self._stream.write(ERASE_LINE + line)
+            self._stream.flush()
+
+
+def summary(result: Result, folder: Path | None = None) -> str:
+    """The verdict and what goes with it, in a screenful. It lists the files that are in `folder` by now."""
+    files = [] if folder is None else [_files(folder)]
+    return terminal_view(title(result), result.reason, facts(result) + files)
+
+
+def terminal_view(heading: str, sentence: str, rows: Sequence[Row]) -> str:
+    """A heading and a sentence over two columns."""
+    lines = [plain(heading, WIDEST), *_wrapped(sentence, 0), ""]
+    indent = max((len(row.label) for row in rows), default=0) + 4
+    for row in rows:
+        texts = [*_wrapped(row.text, indent), *(plain(line, LONGEST_SENTENCE) for line in row.block)]
+        lines += [f"  {'' if i else row.label}".ljust(indent) + text for i, text in enumerate(texts)]
+    return "\n".join(lines).rstrip()
+
+
+def _files(folder: Path) -> Row:
+    main = ("report.html", "network_certificate.json", "certificate.json", "result.json")
+    names = [name for name in main if (folder / name).exists()]
+    names += [kind for kind, pattern in (("figures", "*.png"), ("tables", "*.csv")) if any(folder.glob(pattern))]
+    return Row("files", block=[str(folder), ", ".join(names)])
+
+
+def _wrapped(text: str, indent: int) -> list[str]:
+    """Only a terminal gets line breaks: in a log or a pipe a sentence stays whole, so that it can be searched."""
+    text = plain(text, LONGEST_SENTENCE)
+    if text and not sys.stdout.isatty():
+        return [text]
+    width = max(min(shutil.get_terminal_size().columns, WIDEST) - indent, 30)
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)

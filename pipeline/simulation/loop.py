@@ -1,0 +1,58 @@
+"""The nonlinear closed loop of a certificate, evaluated on many trajectories at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.model.field import vector_field
+from kmono.pipeline.model.rational import Array
+from kmono.pipeline.model.system import Equations
+
+DIFFERENCE_STEP = 1e-6
+
+
+class ClosedLoop:
+    """s' = f(x) + L s + B u on s = [x; xc; η], one trajectory to a row.
+
+    L holds the feedback. η' = y - rate η is there only for a supply rate in `sum` form, whose inequality needs
+    that integral of the output; the integrator then supplies it to its own accuracy.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        system = certificate.system
+        self.n, self.size = system.n, system.size
+        self._field = vector_field(system)
+        B, C = (M.floats() for M in system.port_maps())
+        filters = len(C) if system.goal.supplied and certificate.form == "sum" else 0
+        self.B = np.pad(B, ((0, filters), (0, 0)))
+        self.L = np.diag([0.0] * self.size + [-float(certificate.rate or 0)] * filters)
+        self.L[self.size :, : self.size] = C[:filters]
+        if certificate.F is not None:
+            Bf, Cf = system.feedback_maps()
+            self.L[: self.size, : self.size] = (Bf @ certificate.F @ Cf).floats()
+        self.low, self.high = np.full(len(self.L), -np.inf), np.full(len(self.L), np.inf)
+        if isinstance(system.plant, Equations):
+            for i, name in enumerate(system.plant.dynamics):
+                low, high = system.plant.domain.get(name, (None, None))
+                self.low[i] = -np.inf if low is None else float(low)
+                self.high[i] = np.inf if high is None else float(high)
+
+    def velocity(self, s: Array, parameters: Mapping[str, Array]) -> Array:
+        """With no input. Outside the domain, where f may be undefined, f is taken at the nearest point inside."""
+        x = np.clip(s[:, : self.n], self.low[: self.n], self.high[: self.n])
+        velocity = s @ self.L.T
+        velocity[:, : self.n] += self._field(x.T, parameters).T
+        return velocity
+
+    def jacobians(self, s: Array, parameters: Mapping[str, Array], widths: Array) -> Array:
+        """One matrix for each row of s, by forward differences. `widths` are the states' typical sizes."""
+        count, size = s.shape
+        steps = DIFFERENCE_STEP * (abs(s) + widths)
+        steps[s + steps > self.high] *= -1
+        moved = (s[:, None, :] + steps[:, :, None] * np.eye(size)).reshape(-1, size)
+        repeated = {name: np.repeat(values, size) for name, values in parameters.items()}
+        change = self.velocity(moved, repeated).reshape(count, size, size) - self.velocity(s, parameters)[:, None, :]
+        return (change / steps[:, :, None]).transpose(0, 2, 1)

@@ -1,0 +1,48 @@
+"""The simulation stage: plan pairs of trajectories, integrate them, and test the certificate along them."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.simulation.checks import run_checks
+from kmono.pipeline.simulation.integrate import Integration
+from kmono.pipeline.simulation.loop import ClosedLoop
+from kmono.pipeline.simulation.outcome import Simulation, Trajectories
+from kmono.pipeline.simulation.plan import make_plan
+from kmono.pipeline.simulation.settings import SimulationSettings
+
+# An integrator bounds the error of each step; over a whole trajectory it may grow by this much.
+ERROR_GROWTH = 300.0
+MOST_NUMBERS = 2e7
+
+
+def simulate(certificate: Certificate, settings: SimulationSettings, seed: int) -> Simulation:
+    """Numerical trouble raises nothing: it is the result's `failure`."""
+    started = time.perf_counter()
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            simulation = _simulate(certificate, settings, seed)
+    except (ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
+        simulation = Simulation(failure=f"the closed loop could not be evaluated in floating point ({error})")
+    return replace(simulation, seconds=time.perf_counter() - started)
+
+
+def _simulate(certificate: Certificate, settings: SimulationSettings, seed: int) -> Simulation:
+    p, size = certificate.K.shape
+    if settings.pairs * max(settings.samples * p, size**2) > MOST_NUMBERS:
+        return Simulation(failure="it would need too much memory (lower simulation.pairs or simulation.samples)")
+    loop = ClosedLoop(certificate)
+    plan = make_plan(certificate, loop, settings, seed)
+    integration = Integration(loop, plan, settings)
+    failure = integration.run()
+    peaks = np.fmax.accumulate(np.fmax.reduce(abs(integration.samples), axis=1))
+    noise = ERROR_GROWTH * settings.tolerance * (peaks + plan.widths)
+    states, filtered = np.split(integration.samples.reshape(len(plan.times), -1, 2, len(plan.widths)), [size], axis=3)
+    names = certificate.system.state_names
+    paths = Trajectories(names, plan.pairs, plan.times, states, filtered, noise[:, :size], noise[:, size:])
+    return Simulation(paths, run_checks(certificate, paths), failure)
