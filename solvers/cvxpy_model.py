@@ -20,12 +20,11 @@ STATUSES = {
     cp.UNBOUNDED: Status.UNBOUNDED,
 }
 LONGEST_SECONDS = 1e9
-LEAST_TOLERANCE = 1e-10
 
 
 class CvxpySolver:
     def __init__(self, settings: SolverSettings) -> None:
-        self._name, self._tolerance = settings.name.upper(), max(settings.tolerance, LEAST_TOLERANCE)
+        self._name, self._tolerance = settings.name.upper(), settings.tolerance
         installed = cp.installed_solvers()
         if self._name not in installed:
             raise SolverUnavailable(

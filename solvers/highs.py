@@ -21,18 +21,16 @@ STATUSES = {
 SHAPES_KEPT = 16
 # From this many non-zeros on, a solve may take long enough for Ctrl-C to matter.
 LARGE = 3000
-LEAST_TOLERANCE = 1e-10
 
 
 class HighsSolver:
     def __init__(self, settings: SolverSettings) -> None:
         self._bases: dict[tuple[int, int], Any] = {}
         self._highs = highspy.Highs()
-        tolerance = max(settings.tolerance, LEAST_TOLERANCE)
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        self._highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+        self._highs.setOptionValue("primal_feasibility_tolerance", settings.tolerance)
+        self._highs.setOptionValue("dual_feasibility_tolerance", settings.tolerance)
 
     def solve(self, problem: LinearProgram, seconds: float) -> Solution:
         deadline = time.monotonic() + seconds

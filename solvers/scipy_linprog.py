@@ -15,12 +15,11 @@ STATUSES = {
     "The problem is unbounded. ": Status.UNBOUNDED,
     "Time limit reached": Status.TIME_LIMIT,
 }
-LEAST_TOLERANCE = 1e-10
 
 
 class ScipySolver:
     def __init__(self, settings: SolverSettings) -> None:
-        self._tolerance = max(settings.tolerance, LEAST_TOLERANCE)
+        self._tolerance = settings.tolerance
 
     def solve(self, problem: LinearProgram, seconds: float) -> Solution:
         rows = split_rows(problem)

@@ -54,7 +54,7 @@ def facts(result: Result) -> list[Row]:
     """The few things worth knowing about any run."""
     rows, node = (_network_facts(result.network), "node ") if result.network else ([], "")
     if result.certificate:
-        rows += _certificate_facts(result.certificate, result.facets, node)
+        rows += certificate_facts(result.certificate, result.facets, node)
     elif best := result.design.best:
         rows.append(Row(f"best {node}point", f"{counted(len(best.K), 'row')}, margin {best.margin:.3g}, not proved"))
     if result.status == "certified":
@@ -131,7 +131,7 @@ def advice(result: Result) -> list[str]:
     return tips
 
 
-def _certificate_facts(certificate: Certificate, facets: int | None, node: str) -> list[Row]:
+def certificate_facts(certificate: Certificate, facets: int | None = None, node: str = "") -> list[Row]:
     system, F, (p, size) = certificate.system, certificate.F, certificate.K.shape
     goal, rows = system.goal, []
     if system.controller and F:
