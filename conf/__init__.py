@@ -1,1 +1,20 @@
-"""Hydra groups, one for each concern."""
+"""Hydra's groups of settings, and the bundled systems."""
+
+from pathlib import Path
+
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.keys import suggest
+
+FOLDER = Path(__file__).parent
+
+
+def options(group: str) -> list[str]:
+    return sorted(file.stem for file in (FOLDER / group).glob("*.yaml"))
+
+
+def bundled_system(name: str) -> Path:
+    """The system file of that name."""
+    names = [option for option in options("system") if option != "file"]
+    if name not in names:
+        raise InputError(f"unknown system `{name}`{suggest(name, names)}")
+    return FOLDER / "system" / f"{name}.yaml"

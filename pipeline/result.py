@@ -13,9 +13,9 @@ from kmono.pipeline.model.system import System
 from kmono.pipeline.vertices.enclosure import Enclosure
 
 if TYPE_CHECKING:
-    from kmono.pipeline.network.certify import NetworkResult
+    from kmono.pipeline.network.outcome import NetworkResult
     from kmono.pipeline.simulation.network import NetworkSimulation
-    from kmono.pipeline.simulation.trajectories import Simulation
+    from kmono.pipeline.simulation.outcome import Simulation
     from kmono.pipeline.vertices.scope import Scope
 
 FORMAT = "kmono-result/1"
@@ -69,21 +69,33 @@ class Result:
 
     @property
     def seconds(self) -> float:
-        """In the search and the exact check."""
-        return self.design.seconds
+        """In the search and the exact check, of all kinds of node."""
+        return sum(design.seconds for design in self._designs)
 
     @property
     def lp_count(self) -> int:
-        return self.design.lp_count
+        return sum(design.lp_count for design in self._designs)
 
     @property
     def interrupted(self) -> bool:
-        return self.design.interrupted
+        return (self.network or self.design).interrupted
+
+    @property
+    def _designs(self) -> list[Design]:
+        return [kind.design for kind in self.network.kinds] if self.network else [self.design]
+
+    def metrics(self) -> dict[str, float | None]:
+        """The figures by which runs are compared."""
+        figures = {key: getattr(self, key) for key in ("p", "facets", "rate", "gain", "seconds", "lp_count")}
+        figures["iterations"] = len(self.design.history)
+        for stage in (self.network, self.simulation, self.network_simulation):
+            figures |= stage.metrics() if stage else {}
+        return figures
 
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
-        return error_document(self.reason) | {
-            "status": self.status,
+        stages = {"network": self.network, "simulation": self.network_simulation or self.simulation}
+        return blank_document(self.status, self.reason) | {
             "p": self.p,
             "facets": self.facets,
             "rate": self.rate,
@@ -93,13 +105,14 @@ class Result:
             "lp_count": self.lp_count,
             "interrupted": self.interrupted,
             "notes": list(self.notes),
+            **{name: stage.document() for name, stage in stages.items() if stage},
         }
 
 
-def error_document(reason: str) -> dict[str, Any]:
-    """The content of result.json for a run that came to no verdict. Every run's file has at least these keys."""
+def blank_document(status: Verdict, reason: str) -> dict[str, Any]:
+    """The content of result.json for a run that ended before its search did. Every run's file has these keys."""
     blank = dict.fromkeys(("p", "facets", "rate", "gain", "scope"))
-    return {"format": FORMAT, "status": "error", "reason": reason, **blank, "seconds": 0.0, "lp_count": 0}
+    return {"format": FORMAT, "status": status, "reason": reason, **blank, "seconds": 0.0, "lp_count": 0}
 
 
 def _float(value: Fraction | None) -> float | None:

@@ -1,1 +1,5 @@
-"""The command line."""
+"""The command line. Hydra and OmegaConf go no further than this package."""
+
+from kmono.cli.program import main
+
+__all__ = ["main"]

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from io import BytesIO
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from kmono.pipeline.model.files import write_atomically
+from kmono.pipeline.reporting.style import canvas, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,39 +29,31 @@ class Panel:
 
 def draw(panels: Sequence[Panel], path: Path) -> None:
     """Save the panels side by side, as a PNG file."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    image = BytesIO()
-    # Names of systems reach the labels, and must not be read as formulas.
-    with rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
-        figure = Figure(figsize=(4.6 * len(panels) + 0.6, 4), layout="constrained")
+    with canvas(path, 4.6 * len(panels) + 0.6, 4.2) as figure:
         for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
             _draw_panel(axes, panel)
-        figure.savefig(image, format="png", dpi=140)
-    write_atomically(path, image.getvalue())
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    from matplotlib.ticker import LogFormatter, MaxNLocator
+    from matplotlib.ticker import MaxNLocator
 
-    table = panel.table.astype(float).dropna(axis="columns", how="all")
+    table = panel.table.astype(float).dropna(axis="columns", how="all").rename(columns=lambda name: label(str(name)))
     if table.empty:
         axes.text(0.5, 0.5, "no run gave a value", ha="center", transform=axes.transAxes)
     elif panel.kind == "bars":
-        table.plot.bar(ax=axes, rot=0 if len(table) < 5 else 60, legend=False)
+        named = table.rename(index=lambda name: label(str(name)))
+        named.plot.bar(ax=axes, rot=0 if len(table) < 5 else 90, legend=False)
     else:
         for (name, column), marker in zip(table.items(), cycle("osD^vP")):
             values = column.dropna()
             style = {"lines": f"-{marker}", "curves": "-", "points": marker}[panel.kind]
-            axes.plot(values.index, values, style, label=str(name))
+            axes.plot(values.index, values, style, label=name)
         if table.index.dtype.kind == "i":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    for axis, set_scale, log in ((axes.xaxis, axes.set_xscale, panel.log_x), (axes.yaxis, axes.set_yscale, panel.log_y)):
-        if log and not table.empty:
-            set_scale("log")
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(LogFormatter())
+    if panel.log_x and not table.empty:
+        axes.set_xscale("log")
+    if panel.log_y and not table.empty:
+        axes.set_yscale("log")
     axes.set(xlabel=table.index.name or "", ylabel=panel.label, title=panel.title)
     axes.grid(alpha=0.25)
     axes.set_axisbelow(True)

@@ -9,14 +9,28 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.reporting.store import Store
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
+
+
+def show(store: Store, port: int | None) -> None:
+    """Say where the runs can be seen, and serve them there until Ctrl-C."""
+    if str(store).startswith(("http://", "https://")):
+        print(f"The runs are on a server, which is its own dashboard: open {store}")
+        return
+    if isinstance(store.location, Path) and not store.location.is_file():
+        raise InputError(f"there is no store at {store}; start in the folder where kmono ran, or give tracking.uri=...")
+    with suppress(KeyboardInterrupt), serve(store, port) as (address, server):
+        print(f"The runs in {store} are at {address} (Ctrl-C stops the server)", flush=True)
+        if server.wait() > 0:
+            raise InputError(f"MLflow's server ended with status {server.returncode}")
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,26 +41,59 @@ class Place:
 
 
 class Run:
-    """An open run. `row` holds its parameters, metrics and tags, whether or not MLflow took them.
+    """A run that logs from `start` until its `with` block ends, however that ends.
 
-    Keys may hold letters, digits, spaces and `_ - . /`. A value of None is left out.
+    `row` holds its parameters, metrics and tags, whether or not MLflow took them. Keys may hold letters, digits,
+    spaces and `_ - . /`. A value of None is left out.
     """
 
-    def __init__(self, place: Place | None) -> None:
+    def __init__(self) -> None:
         self.row: dict[str, Any] = {}
         self.child_rows: list[dict[str, Any]] = []
         self.ending = "FINISHED"
-        self._place = place
+        self._place: Place | None = None
         self._id = self._experiment_id = ""
         self._client: MlflowClient
+
+    def __enter__(self) -> Run:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self.ending = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
+        if self._id:
+            # Also after tracking has failed: a run that is left open looks as if it were still working.
+            with self._guarded():
+                self._client.set_terminated(self._id, self.ending if self._place else "FAILED")
+
+    def start(self, place: Place | None, name: str, params: Mapping[str, object]) -> None:
+        """With no place, nothing reaches MLflow."""
+        if place:
+            self._place = place
+            with self._guarded():
+                place.store.prepare()
+                from mlflow import MlflowClient
+
+                self._client = MlflowClient(place.store.uri)
+                self._experiment_id = _experiment_id(self._client, place)
+                tags = {PARENT: place.parent} if place.parent else {}
+                self._id = self._client.create_run(self._experiment_id, tags=tags, run_name=name[:250]).info.run_id
+        self.log(params=params)
 
     @property
     def below(self) -> Place | None:
         """Where its children go; None if tracking is off or has failed."""
-        return self._place and Place(self._place.store, self._place.experiment, self._id)
+        return replace(self._place, parent=self._id) if self._place else None
 
-    def child(self, name: str, params: Mapping[str, object]) -> AbstractContextManager[Run]:
-        return track(self.below, name, params, self.child_rows)
+    @contextmanager
+    def child(self, name: str, params: Mapping[str, object]) -> Iterator[Run]:
+        with Run() as run:
+            run.start(self.below, name, params)
+            self.child_rows.append(run.row)
+            yield run
+            if run.below is None:
+                # One warning is enough, and a server that is down is not waited for again.
+                self._place = None
 
     def log(
         self,
@@ -104,25 +137,6 @@ class Run:
             with self._guarded():
                 self._client.set_terminated(run.info.run_id, "KILLED")
 
-    def _open(self, name: str) -> None:
-        if place := self._place:
-            with self._guarded():
-                place.store.prepare()
-                from mlflow import MlflowClient
-
-                self._client = MlflowClient(place.store.uri)
-                self._experiment_id = _experiment_id(self._client, place)
-                tags = {PARENT: place.parent} if place.parent else {}
-                self._id = self._client.create_run(self._experiment_id, tags=tags, run_name=name[:250]).info.run_id
-
-    def _close(self) -> None:
-        if self._place and self._id:
-            with self._guarded():
-                self._client.set_terminated(self._id, self.ending)
-        elif self._id:
-            with suppress(Exception):
-                self._client.set_terminated(self._id, "FAILED")
-
     def _send(self, points: list[tuple[str, float, int]], params: dict[str, str], tags: dict[str, str]) -> None:
         if self._place:
             with self._guarded():
@@ -154,30 +168,15 @@ class Run:
     def _guarded(self) -> Iterator[None]:
         try:
             yield
+        except KeyboardInterrupt:
+            if not self._id:
+                self._place = None
+            raise
         except Exception as error:  # MLflow passes on whatever its stores and transports raise.
             if self._place:
                 cause = without_passwords(str(error).strip().split("\n")[0] or type(error).__name__)[:300]
                 print(plain(f"warning: tracking in {self._place.store} has stopped: {cause}"), file=sys.stderr)
             self._place = None
-
-
-@contextmanager
-def track(
-    place: Place | None, name: str, params: Mapping[str, object], rows: list[dict[str, Any]] | None = None
-) -> Iterator[Run]:
-    """Open a run, and close it however the block ends. With no place nothing is logged. Its row joins `rows`."""
-    run = Run(place)
-    if rows is not None:
-        rows.append(run.row)
-    try:
-        run._open(name)
-        run.log(params=params)
-        yield run
-    except BaseException as error:
-        run.ending = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-        raise
-    finally:
-        run._close()
 
 
 def _experiment_id(client: MlflowClient, place: Place) -> str:

@@ -1,0 +1,2 @@
+# Every kind of start, the cheap ones first.
+start: auto

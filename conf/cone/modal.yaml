@@ -1,0 +1,2 @@
+# A cone around the slowest mode.
+start: modal

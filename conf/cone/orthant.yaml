@@ -1,0 +1,2 @@
+# An orthant.
+start: orthant

@@ -1,0 +1,2 @@
+# The cone that Kawano and Forni start from.
+start: paper

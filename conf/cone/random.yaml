@@ -1,0 +1,2 @@
+# Random rows, drawn from `seed`.
+start: random

@@ -1,0 +1,2 @@
+# Write report.html, figures and tables.
+enabled: true

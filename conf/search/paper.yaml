@@ -1,0 +1,2 @@
+# Kawano and Forni's Algorithms 1 and 2, as the baseline.
+method: paper

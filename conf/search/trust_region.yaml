@@ -1,0 +1,2 @@
+# Our search, with restarts.
+method: trust_region

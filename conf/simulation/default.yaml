@@ -1,0 +1,2 @@
+# Test the certificate along trajectories of the closed loop.
+enabled: true

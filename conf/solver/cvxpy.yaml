@@ -1,0 +1,2 @@
+# Any solver that cvxpy has: choose it with solver.name.
+backend: cvxpy

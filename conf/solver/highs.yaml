@@ -1,0 +1,2 @@
+# HiGHS, called directly and with warm starts.
+backend: highs

@@ -1,0 +1,2 @@
+# Needs the mosek extra and a licence.
+backend: mosek

@@ -1,0 +1,2 @@
+# scipy.optimize.linprog.
+backend: scipy

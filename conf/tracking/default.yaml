@@ -1,0 +1,2 @@
+# Log to MLflow: in ./mlruns, unless tracking.uri names another store or a server.
+enabled: true

@@ -1,0 +1,62 @@
+"""`experiment=NAME`: its module in experiments/, and the table and figures that end it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module, util
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from kmono.cli.schema import Values, read_settings, section, typed
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.reporting.sweep_table import as_text
+from kmono.pipeline.reporting.tables import write_csv
+from kmono.pipeline.reporting.tracking import Run
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    """For a module without `Options`."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`measure` makes the runs itself. Without it, they are the jobs of the sweep in the experiment's file."""
+
+    analyse: Callable[[DataFrame, Path], DataFrame]
+    measure: Callable[[Run], None] | None
+
+    def conclude(self, parent: Run, folder: Path) -> None:
+        runs = parent.children()
+        write_csv(runs, folder / "runs.csv")
+        table = self.analyse(runs, folder)
+        print(f"\n{as_text(table)}")
+        write_csv(table, folder / "table.csv")
+        parent.log_files([folder / "table.csv", folder / "runs.csv", *sorted(folder.glob("*.png"))])
+
+
+def find_experiment(values: Values, overrides: list[str]) -> Experiment | None:
+    """The one that `experiment.name` names, if any."""
+    keys = dict(section(values, "experiment"))
+    name = keys.pop("name", None)
+    if name is None:
+        typed(NoOptions, keys, "experiment")
+        return None
+    path = f"kmono.experiments.{name}"
+    if not (str(name).isidentifier() and util.find_spec(path) and hasattr(module := import_module(path), "analyse")):
+        raise InputError(f"experiment.name: there is no analysis called `{name}`")
+    options = typed(getattr(module, "Options", NoOptions), keys, "experiment")
+    if not hasattr(module, "measure"):
+        return Experiment(module.analyse, None)
+    for override in OverridesParser.create().parse_overrides(overrides):
+        if override.is_sweep_override():
+            key = override.key_or_group
+            raise InputError(f"experiment={name} is not a sweep: give {key} one value, or a list as [1,2]")
+    return Experiment(module.analyse, partial(module.measure, options, read_settings(values)))

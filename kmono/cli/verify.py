@@ -1,0 +1,60 @@
+"""`kmono verify`: check stored certificates again, exactly and with no solver."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from kmono.cli.failures import CERTIFIED, NOT_CERTIFIED
+from kmono.pipeline.certification.check import Rejected
+from kmono.pipeline.certification.storage import load_certificate
+from kmono.pipeline.certification.verify import verify
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.network.storage import is_network_certificate, load_network_certificate
+from kmono.pipeline.reporting import wording
+from kmono.pipeline.reporting.folder import CERTIFICATE
+from kmono.pipeline.reporting.terminal import plain, terminal_view
+from kmono.pipeline.vertices.scope import scope_of
+
+
+def verify_path(path: Path, weights: Path | None) -> int:
+    """Returns the exit status. In a run's folder, every certificate must pass."""
+    is_network = is_network_certificate(path)
+    if weights and not is_network:
+        raise InputError(f"--weights goes with the certificate of a network, and {path} has none")
+    single = path / CERTIFICATE if path.is_dir() else None if is_network else path
+    if path.is_dir() and not (path / CERTIFICATE).exists():
+        if not is_network:
+            raise InputError(f"there is no {CERTIFICATE} in {path}; only the folder of a certified run has one")
+        single = None
+    try:
+        findings = [_verify_network(path, weights)] if is_network else []
+        findings += [_verify_system(single)] if single else []
+    except Rejected as why:
+        print(plain(f"Rejected: {why}"))
+        return NOT_CERTIFIED
+    print("\n\n".join(findings))
+    return CERTIFIED
+
+
+def _verify_system(path: Path) -> str:
+    certificate = load_certificate(path)
+    verify(certificate)
+    system = certificate.system
+    rows = [
+        wording.Row("goal", system.goal.kind),
+        *wording.certificate_facts(certificate),
+        *_sentences("proves", wording.claims(certificate)),
+        *_sentences("assumes", wording.assumptions(system)),
+        wording.Row("scope", scope_of(system, certificate.F).sentence),
+    ]
+    return terminal_view(f"Verified: {system.name or path}", wording.VERDICTS["certified"][1], rows)
+
+
+def _verify_network(path: Path, weights: Path | None) -> str:
+    from kmono.pipeline.network.verify import verify_network
+
+    return terminal_view("Verified: the network", verify_network(load_network_certificate(path), weights), [])
+
+
+def _sentences(label: str, sentences: list[str]) -> list[wording.Row]:
+    return [wording.Row("" if i else label, sentence) for i, sentence in enumerate(sentences)]
