@@ -138,7 +138,9 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, "a key must be a name")
             if event.value in mapping:
-                raise self.error(event, f"duplicate key {quote(event.value)}, first on line {mapping.lines[event.value]}")
+                raise self.error(
+                    event, f"duplicate key {quote(event.value)}, first on line {mapping.lines[event.value]}"
+                )
             self.spend(1)
             value = self.node(next(self.events), depth + 1)
             if event.value == "<<":

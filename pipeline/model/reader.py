@@ -1,0 +1,294 @@
+"""System files and documents, checked and converted once, at the door."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, get_args
+
+from kmono.pipeline.model.arrays import Archive
+from kmono.pipeline.model.documents import Lined, load_document
+from kmono.pipeline.model.equations import CONTINUOUS_ONLY, parse_equations
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.keys import Section, choose, fold, parse_flag, suggest
+from kmono.pipeline.model.matrices import (
+    MAX_STATES,
+    parse_matrix,
+    parse_square,
+    parse_table,
+    parse_vector,
+    parse_vertices,
+)
+from kmono.pipeline.model.numbers import describe, parse_count, parse_extended, parse_number
+from kmono.pipeline.model.rational import ONE, ZERO, Matrix, Vector
+from kmono.pipeline.model.system import Controller, Equations, Form, Goal, Kind, Range, System
+from kmono.pipeline.model.text import count, quote
+
+_PLANTS = ("A", "vertices", "dynamics")
+_EQUATION_KEYS = ("parameters", "functions", "domain", "inputs", "outputs")
+KEYS = ("name", "description", *_PLANTS, *_EQUATION_KEYS, "B", "C", "D", "controller", "goal", "K")
+_CONTROLLER_KEYS = ("kind", "order", "bound", "lower", "upper", "B", "C")
+_GOAL_KEYS = ("kind", "optimize", "min_rate", "form", "q", "r", "port", "diffusion")
+_PERIODS = ("dt", "ts", "sample_time", "sampling_time", "sampling_period", "timestep", "time_step", "discrete")
+_USERS_NAMES = ("dynamics", "parameters", "functions", "domain")
+
+
+def load_system(path: Path, overrides: Mapping[str, Any] | None = None) -> System:
+    """Read a YAML, JSON, .mat or .npz file. `overrides` merge over it, key by key; None removes a key."""
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".npy", ".xlsx", ".xls", ".m", ".slx", ".pkl", ".pickle"):
+        raise InputError(f"{path} is not a system file: give YAML, JSON, or a .mat or .npz that holds A, B and C")
+    document = _archive_document(path) if suffix in (".mat", ".npz") else load_document(path)
+    try:
+        system = parse_system(_merge(document, overrides or {}), path.parent)
+        _check_overridden_parameters(document, overrides or {}, system)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return system
+
+
+def parse_system(document: Mapping[str, Any], folder: Path | None = None) -> System:
+    """Matrices may be paths relative to `folder`; with no folder, no file is read."""
+    top = Section(_continuous(document), KEYS)
+    given = [key for key in _PLANTS if key in top]
+    if len(given) != 1:
+        found = " and ".join(given) or "none"
+        raise InputError(f"give exactly one of `A`, `vertices` and `dynamics` (found {found})")
+    plant: Equations | tuple[Matrix, ...]
+    if "dynamics" in top:
+        plant, B, C = parse_equations(top)
+        n, source = len(plant.dynamics), "dynamics"
+    else:
+        for key in _EQUATION_KEYS:
+            if top.values.get(key):
+                raise top.error(key, f"this goes with `dynamics`, but the plant is given by `{given[0]}`")
+        A = top.get("A", lambda value: parse_square(value, folder))
+        plant = (A,) if A else top.need("vertices", lambda value: parse_vertices(value, folder))
+        n, source, B, C = plant[0].shape[0], "A" if A else "each vertex", None, None
+    shapes = _Shapes(n, source, folder)
+    B, C = B or shapes.inputs(top), C or shapes.outputs(top)
+    with top.at("D") as D:
+        if D is not None and parse_matrix(D, folder, name="D").entries:
+            raise InputError("direct feedthrough is not supported: the output is y = C x, so D must be zero")
+    controller = _controller(_kinded(top, "controller", _CONTROLLER_KEYS), shapes, B, C)
+    goal = parse_goal(top, B, C, folder)
+    K = shapes.cone(top, controller.order if controller else 0)
+    return System(plant, B, C, controller, goal, K, top.get("name", _text) or "", top.get("description", _text) or "")
+
+
+def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | None = None) -> Goal:
+    """The `goal` of a section, for a system with this port."""
+    section = _kinded(top, "goal", _GOAL_KEYS)
+    optimize: Any = section.get("optimize", lambda value: choose(value, ("rate", "gain", "none")))
+    goal = Goal(
+        kind=section.get("kind", lambda value: choose(value, get_args(Kind), "goal")) or Goal.kind,
+        optimize=None if optimize == "none" else optimize,
+        min_rate=section.get("min_rate", _not_negative) or ZERO,
+        form=section.get("form", lambda value: choose(value, get_args(Form), "form")),
+        q=section.get("q", lambda value: _supply(value, folder)) or (ONE,),
+        r=section.get("r", lambda value: _supply(value, folder)) or (ONE,),
+        port=section.get("port", parse_flag) or False,
+        diffusion=section.get("diffusion", _not_negative) or ZERO,
+    )
+    if goal.has_port and not (B and C):
+        missing = " and ".join(key for key, M in (("B (or `inputs`)", B), ("C (or `outputs`)", C)) if M is None)
+        raise top.error("goal", f"this goal needs a port; give {missing}")
+    if not goal.decays and (goal.min_rate or goal.optimize == "rate"):
+        key = "min_rate" if goal.min_rate else "optimize"
+        raise section.error(key, "the goal `monotone` has no rate; use `monotone_contracting`")
+    for key, asked in (("optimize", goal.optimize == "gain"), ("q", goal.q != (ONE,)), ("r", goal.r != (ONE,))):
+        if asked and not goal.supplied:
+            raise section.error(
+                key, f"`{goal.kind}` has no gain; use `dissipative`, or `contracting` with `port: true`"
+            )
+    if goal.optimize == "gain" and not any(goal.q):
+        raise section.error("q", "with q = 0 there is no gain to optimize")
+    if goal.supplied and B and C:
+        sides = [(C.shape[0], "output"), (B.shape[1], "input")][:: -1 if goal.form == "max" else 1]
+        for key, values, (size, noun) in zip("qr", (goal.q, goal.r), sides, strict=True):
+            if len(values) not in (1, size):
+                wanted = f"the `{goal.forms[0]}` form takes one for each {noun}, and the port has {size}"
+                raise section.error(key, f"{key} has {len(values)} entries, but {wanted}")
+    if goal.diffusion and not (goal.monotone and goal.has_port and B and C and B.shape[1] == C.shape[0]):
+        raise section.error("diffusion", "this needs a monotone goal with a port that has as many inputs as outputs")
+    return goal
+
+
+class _Shapes:
+    """Reads the matrices whose sizes must fit the plant's n states."""
+
+    def __init__(self, n: int, source: str, folder: Path | None) -> None:
+        self.n, self.folder = n, folder
+        self.plant = f"`dynamics` has {count(n, 'state')}" if source == "dynamics" else f"{source} has {n}"
+
+    def inputs(self, section: Section) -> Matrix | None:
+        B = section.get("B", lambda value: parse_matrix(value, self.folder, self.n > 1, "B"))
+        if B and B.shape[0] != self.n:
+            hint = "; is it transposed?" if B.shape[1] == self.n else ""
+            raise section.error("B", f"B has {count(B.shape[0], 'row')} but {self.plant}{hint}")
+        return B
+
+    def outputs(self, section: Section) -> Matrix | None:
+        C = section.get("C", lambda value: parse_matrix(value, self.folder, self.n == 1, "C"))
+        if C and C.shape[1] != self.n:
+            hint = "; is it transposed?" if C.shape[0] == self.n else ""
+            raise section.error("C", f"C has {count(C.shape[1], 'column')} but {self.plant}{hint}")
+        return C
+
+    def cone(self, section: Section, order: int) -> Matrix | None:
+        K = section.get("K", lambda value: parse_matrix(value, self.folder, self.n + order == 1, "K"))
+        if K and K.shape[1] != self.n + order:
+            states = f"the closed loop [x; xc] has {self.n + order} states" if order else self.plant
+            raise section.error("K", f"K has {count(K.shape[1], 'column')} but {states}")
+        return K
+
+
+def _controller(section: Section, shapes: _Shapes, B: Matrix | None, C: Matrix | None) -> Controller | None:
+    kind = section.get("kind", lambda value: choose(value, ("none", "state", "output"), "controller"))
+    if kind is None and section.values:
+        raise section.error("kind", "say which controller these settings are for: `state` or `output`")
+    if kind in (None, "none"):
+        return None
+    order = section.get("order", parse_count) or 0
+    if order > MAX_STATES:
+        raise section.error("order", f"the order is past the limit of {MAX_STATES} states")
+    if kind == "state" and (order or "C" in section):
+        key = "order" if order else "C"
+        raise section.error(key, f"state feedback is static and reads every state; drop `{key}` or use `kind: output`")
+    B = shapes.inputs(section) or B
+    C = Matrix.identity(shapes.n) if kind == "state" else shapes.outputs(section) or C
+    if B is None or not B.entries:
+        raise section.error("kind", "the controller has nothing to act through; give a B that is not zero, or `inputs`")
+    if C is None or not C.entries:
+        raise section.error("kind", "output feedback has nothing to read; give a C that is not zero, or `outputs`")
+    limits = _limits(section, (B.shape[1] + order, C.shape[0] + order), shapes.folder)
+    return Controller("state" if kind == "state" else "output", B, C, limits, order)
+
+
+def _limits(section: Section, shape: tuple[int, int], folder: Path | None) -> tuple[tuple[Range, ...], ...]:
+    if min(shape) > 2 * MAX_STATES:
+        raise section.error("kind", "F would be {}×{}, which is past the limit".format(*shape))
+
+    def table(key: str, default: float) -> list[list[Fraction | float]]:
+        rows = section.get(key, lambda value: parse_table(value, parse_extended, folder, shape[1] == 1)) or [[default]]
+        size = len(rows), len(rows[0])
+        if size not in ((1, 1), shape):
+            raise section.error(key, "{} is {}×{} but F is {}×{}".format(key, *size, *shape))
+        return rows if size == shape else [rows[0] * shape[1]] * shape[0]
+
+    bound, lower, upper = table("bound", math.inf), table("lower", -math.inf), table("upper", math.inf)
+
+    def ends(i: int, j: int) -> Range:
+        if bound[i][j] < 0:
+            raise section.error("bound", "the bound must not be negative")
+        low, high = max(lower[i][j], -bound[i][j]), min(upper[i][j], bound[i][j])
+        if low > high or low == math.inf or high == -math.inf:
+            cause = f"entry ({i + 1}, {j + 1}) of F has lower {float(low):g} and upper {float(high):g}"
+            raise section.error("lower" if "lower" in section else "upper", f"the range is reversed or empty: {cause}")
+        return low if isinstance(low, Fraction) else None, high if isinstance(high, Fraction) else None
+
+    return tuple(tuple(ends(i, j) for j in range(shape[1])) for i in range(shape[0]))
+
+
+def _kinded(top: Section, key: str, known: tuple[str, ...]) -> Section:
+    """`goal: monotone` is short for `goal: {kind: monotone}`."""
+    value = top.values.get(key)
+    if not isinstance(value, str):
+        return top.section(key, known)
+    section = Section({"kind": value}, known, key)
+    section.lines["kind"] = top.lines[key]
+    return section
+
+
+def _not_negative(value: object) -> Fraction:
+    number = parse_number(value)
+    if number < 0:
+        raise InputError("this must not be negative")
+    return number
+
+
+def _supply(value: object, folder: Path | None) -> Vector:
+    return tuple(map(_not_negative, parse_vector(value, folder)))
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int | float):
+        raise InputError(f"expected text, found {describe(value)}; put it in quotes")
+    # JSON can spell half of a surrogate pair, which no file could hold.
+    return str(value).encode(errors="replace").decode().strip()
+
+
+def _continuous(document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The document without a sampling period of 0, which is how MATLAB and python-control mark continuous time."""
+    if not isinstance(document, Mapping):
+        raise InputError(f"a system is a mapping of keys to values, found {describe(document)}")
+    periods = [key for key in document if fold(key) in _PERIODS]
+    for key in periods:
+        value = document[key]
+        if value is not None and (not isinstance(value, str | int | float) or fold(value) not in ("0", "0.0", "false")):
+            raise Section(document, None).error(
+                str(key).strip(), f"this marks a discrete-time model; {CONTINUOUS_ONLY}"
+            )
+    return _without(document, periods)
+
+
+def _without(document: Mapping[str, Any], keys: list[str]) -> Lined:
+    copy = Lined()
+    copy.update({key: value for key, value in document.items() if key not in keys})
+    copy.lines = dict(getattr(document, "lines", {}))
+    return copy
+
+
+def _merge(document: Mapping[str, Any], overrides: Mapping[str, Any], section: str = "") -> Mapping[str, Any]:
+    merged = _without(document, [])
+    if section == "controller" and fold(overrides.get("kind")) == "state":
+        merged = _without(document, [key for key in document if fold(key) in ("order", "c")])
+    for typed, value in overrides.items():
+        key = typed if section in _USERS_NAMES else next((key for key in merged if fold(key) == fold(typed)), typed)
+        old = merged.get(key)
+        if isinstance(old, str) and not section and fold(key) in ("goal", "controller"):
+            old = {"kind": old}
+        if isinstance(value, Mapping) and isinstance(old, Mapping):
+            merged[key] = _merge(old, value, "function" if section else fold(key))
+            continue
+        merged.lines.pop(key, None)
+        merged[key] = value
+        if value is None:
+            del merged[key]
+    return merged
+
+
+def _check_overridden_parameters(document: Mapping[str, Any], overrides: Mapping[str, Any], system: System) -> None:
+    """A mistyped override would otherwise add an unused parameter, and the file's value would be proved instead."""
+    if not isinstance(system.plant, Equations) or not isinstance(overrides.get("parameters"), Mapping):
+        return
+    known = [str(name) for key in document if fold(key) == "parameters" for name in document[key] or ()]
+    for name, value in overrides["parameters"].items():
+        if name not in known and value is not None and not _needs(document, overrides, name):
+            raise InputError(f"the system has no parameter {quote(name)}{suggest(str(name), known)}")
+
+
+def _needs(document: Mapping[str, Any], overrides: Mapping[str, Any], name: str) -> bool:
+    top = Section(_continuous(_merge(_merge(document, overrides), {"parameters": {name: None}})), KEYS)
+    try:
+        parse_equations(top)
+    except InputError:
+        return True
+    return False
+
+
+def _archive_document(path: Path) -> dict[str, Any]:
+    """A, B, C and whatever would change their meaning; a workspace's other variables are left alone."""
+    archive = Archive(path)
+    for name in archive.shapes:
+        if fold(name) in _PERIODS and archive.read(name).any():
+            raise InputError(f"{path}: {quote(name)} is not 0, which marks a discrete-time model; {CONTINUOUS_ONLY}")
+    plant = "vertices" if archive.find("vertices") and not archive.find("A") else "A"
+    document = {plant: archive.read(plant)}
+    document |= {key: array for key in "BCD" if archive.find(key) and (array := archive.read(key)).size}
+    if "E" in archive.shapes and (E := archive.read("E")).shape == document[plant].shape:
+        if parse_matrix(E, None) != Matrix.identity(len(E)):
+            raise InputError(f"{path}: descriptor models are not supported; multiply A and B by the inverse of `E`")
+    return document

@@ -1,0 +1,84 @@
+"""Proves that the equations are defined and continuous on the whole domain.
+
+The Jacobian's formula then fails at most where the base of a root is zero. That set is kept thin, so bounds on
+the Jacobian off it still give the mean value theorem across it: sqrt(x^2) has slopes in [-1, 1].
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+from kmono.pipeline.model.algebra import Algebra, Guard
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.expression import show
+from kmono.pipeline.model.interval import Interval
+from kmono.pipeline.model.quotient import Quotient
+from kmono.pipeline.model.text import quote
+from kmono.pipeline.vertices.bounds import Bounder
+from kmono.pipeline.vertices.subdivision import inner_point
+
+
+def prove_defined(bounder: Bounder, guards: Iterable[Guard], states: int) -> None:
+    """In the order given, so that a guard's own operands are already known to be defined."""
+    algebra = bounder.algebra
+    for guard in guards:
+        if _strictly(bounder, guard):
+            continue
+        source = quote(show(guard.source))
+        if guard.need != "nonnegative" or not guard.holds(bounder.bound(guard.value)):
+            raise InputError(
+                f"{source} {guard.failure}, or may, somewhere on the domain; {_advice(algebra, guard, states)}"
+            )
+        if not _vanishes_thinly(bounder, guard.value):
+            raise InputError(f"{source} may not be differentiable; {_advice(algebra, guard, states)}")
+
+
+def _strictly(bounder: Bounder, guard: Guard) -> bool:
+    """Whether the value is never zero, and positive if it must be."""
+    algebra, value = bounder.algebra, guard.value
+    if guard.need == "nonzero":
+        # Its denominator is not zero by the guards before it.
+        return all(_sign(bounder, factor) for factor, _ in value.numerator.factors[1])
+    if algebra.natural(value, algebra.box).low > 0 or bounder.bound(value).low > 0:
+        return True
+    scale, factors = value.factors
+    return scale * math.prod(_sign(bounder, factor) ** abs(k) for factor, k in factors) > 0
+
+
+def _sign(bounder: Bounder, factor: Quotient) -> int:
+    """Its strict sign throughout the domain, or 0 if none is proved."""
+    if bounder.algebra.is_exponential(factor):
+        return 1
+    values = bounder.quick(factor)
+    values = bounder.bound(factor) if values.has_zero else values
+    return 0 if values.has_zero else values.sign
+
+
+def _vanishes_thinly(bounder: Bounder, base: Quotient) -> bool:
+    """An analytic function that is positive somewhere is zero on no open set."""
+    algebra = bounder.algebra
+    for index in algebra.atom_ranges(base, algebra.box):
+        atom = algebra.atoms[index]
+        if atom.kind == "value" or (atom.kind == "power" and bounder.bound(atom.operands[0]).low <= 0):
+            return False
+    for turn in range(4):
+        point = {}
+        for k, atom in enumerate(sorted(algebra.free_atoms(base))):
+            ends = algebra.box[atom]
+            start = inner_point(ends)
+            other = inner_point(Interval(start, ends.high))
+            point[atom] = Interval.point(start + (other - start) * Fraction(turn + 1, turn + k + 3))
+        if algebra.natural(base, point).low > 0:
+            return True
+    return False
+
+
+def _advice(algebra: Algebra, guard: Guard, states: int) -> str:
+    if any(algebra.atoms[atom].kind == "value" for atom in algebra.free_atoms(guard.value)):
+        return "a slope says nothing of a declared function's value, so write the function out"
+    atoms = sorted(algebra.named_atoms(guard.value))
+    moving = [atom for atom in atoms if atom < states]
+    names = ", ".join(quote(algebra.atoms[atom].name) for atom in (moving or atoms)[:5])
+    return f"give {names} a {'`domain`' if moving else 'range'} that avoids this"
