@@ -7,7 +7,8 @@ proved on the whole domain before any result is used.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
@@ -104,6 +105,15 @@ class Algebra:
                 self._guard("nonzero", value, tree)
             parts.append(value if sign > 0 else -value if isinstance(tree, Sum) else value**-1)
         return add_all(parts) if isinstance(tree, Sum) else math.prod(parts[1:], start=parts[0])
+
+    @contextmanager
+    def holding(self, name: str, value: Fraction) -> Iterator[None]:
+        """Meanwhile `convert` puts the value for the variable."""
+        before, self.fixed = self.fixed, {**self.fixed, name: value}
+        try:
+            yield
+        finally:
+            self.fixed = before
 
     def function(self, kind: str, argument: Quotient) -> Quotient:
         """A built-in function, with one atom for the arguments a and -a."""

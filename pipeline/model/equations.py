@@ -22,6 +22,7 @@ from kmono.pipeline.model.expression import (
     show,
     walk,
 )
+from kmono.pipeline.model.field import check_example
 from kmono.pipeline.model.interval import INFINITY, End, Interval, round_outward
 from kmono.pipeline.model.keys import Section, suggest
 from kmono.pipeline.model.linear import split_linear
@@ -33,6 +34,7 @@ from kmono.pipeline.model.tables import split_row
 from kmono.pipeline.model.text import quote
 
 CONTINUOUS_ONLY = "kmono works in continuous time, so give the continuous-time model (d2c converts one)"
+_FUNCTION_KEYS = ("slope", "example")
 _INSTEAD = {
     "ln": "write log",
     "arctan": "write atan",
@@ -81,7 +83,12 @@ def parse_equations(top: Section) -> tuple[Equations, Matrix | None, Matrix | No
         if j not in used:
             raise top.error("inputs", f"the input {quote(name)} appears in no equation")
     C = top.get("outputs", lambda value: _outputs(value, states, fixed, known, inputs))
-    return Equations(texts, ranges, declared, _domain(top.section("domain", None), states)), B, C
+    plant = Equations(texts, ranges, declared, _domain(top.section("domain", None), states))
+    for key in functions:
+        if declared[_name(key)].example is not None:
+            with functions.section(key, _FUNCTION_KEYS).at("example"):
+                check_example(plant, _name(key))
+    return plant, B, C
 
 
 def _declare(roles: dict[str, str], name: str, role: str) -> None:
@@ -190,7 +197,7 @@ def _parameter(value: object) -> tuple[Fraction, Fraction]:
 def _function(functions: Section, key: str) -> Function:
     if key in FUNCTIONS:
         raise functions.error(key, "a built-in function has this name; choose another")
-    section = functions.section(key, ("slope", "example"))
+    section = functions.section(key, _FUNCTION_KEYS)
     slope = section.need("slope", lambda value: _finite(*_range(value)))
     example = section.get("example", _source)
     if example is not None:

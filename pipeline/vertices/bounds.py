@@ -41,6 +41,10 @@ class Bounder:
             self._by_shape[shape] = self._bound(g)
         return self._by_shape[shape]
 
+    def bound_sum(self, g: Quotient, parts: tuple[Quotient, ...]) -> Interval:
+        """g is the sum of `parts`, if any are given; a common denominator can hide what they show."""
+        return self.bound(g) & total(map(self.quick, parts)) if parts[1:] and g.atoms[1:] else self.bound(g)
+
     def quick(self, g: Quotient) -> Interval:
         """Without subdivision of g itself."""
         return relax(g, self._atom_ranges(g))
@@ -130,7 +134,7 @@ class Bounder:
                 if atom.kind not in ("sin", "cos"):
                     return ends
                 speed = self.algebra.derivative(atom.operands[0], variable, chain=False).constant
-                if not speed or any(self.algebra.atoms[k].kind == "power" for k in atom.operands[0].atoms):
+                if not speed:
                     return ends
                 speeds.append(speed)
         slowest = Fraction(math.gcd(*(s.numerator for s in speeds)), math.lcm(*(s.denominator for s in speeds)))

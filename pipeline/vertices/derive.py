@@ -63,15 +63,12 @@ def _directions(jacobian: Jacobian, terms: list[Term]) -> list[_Direction]:
     directions = []
     for pattern, members in parallel(terms):
         with in_equation(jacobian.states[min(pattern)[0]]):
-            values = total(_bound(jacobian, term.g, term.parts) * Interval.point(scale) for scale, term in members)
+            values = total(
+                jacobian.bounder.bound_sum(term.g, term.parts) * Interval.point(scale) for scale, term in members
+            )
         parts = [term.g * scale for scale, term in members]
         directions.append(_Direction(pattern, parts, round_outward(values, _DIGITS)))
     return directions
-
-
-def _bound(jacobian: Jacobian, g: Quotient, parts: tuple[Quotient, ...]) -> Interval:
-    values = jacobian.bounder.bound(g)
-    return values & total(map(jacobian.bounder.quick, parts)) if len(parts) > 1 and len(g.atoms) > 1 else values
 
 
 def _listable(directions: list[_Direction], limit: int) -> bool:
@@ -91,7 +88,7 @@ def _tangled_entries(jacobian: Jacobian, directions: list[_Direction]) -> dict[P
         if len(group) > 1 and len(connected(group, lambda direction: variables[id(direction)])) < len(group):
             parts = [part * direction.pattern[at] for direction in group for part in direction.parts]
             with in_equation(jacobian.states[at[0]]):
-                values = total(_bound(jacobian, g, pieces) for g, pieces in jacobian.sum_of(parts))
+                values = total(jacobian.bounder.bound_sum(g, pieces) for g, pieces in jacobian.sum_of(parts))
             apart = total(direction.values * Interval.point(direction.pattern[at]) for direction in group)
             if (values := round_outward(values, _DIGITS) & apart) != apart:
                 tangled[at] = _Direction({at: ONE}, parts, values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -33,8 +33,8 @@ class Term:
     parts: tuple[Quotient, ...] = ()
 
 
-def algebra_of(plant: Equations, held: Mapping[str, Fraction] | None = None) -> Algebra:
-    """The states are its first atoms, in their order. Those in `held` are fixed at a value."""
+def _algebra_of(plant: Equations) -> Algebra:
+    """The states are its first atoms, in their order."""
     ranges = {}
     for name in plant.dynamics:
         low, high = plant.domain.get(name, (None, None))
@@ -42,7 +42,7 @@ def algebra_of(plant: Equations, held: Mapping[str, Fraction] | None = None) -> 
     ranges |= {name: Interval(low, high) for name, (low, high) in plant.parameters.items() if low != high}
     fixed = {name: low for name, (low, high) in plant.parameters.items() if low == high}
     slopes = {name: Interval(*function.slope) for name, function in plant.functions.items()}
-    return Algebra(ranges, {**fixed, **(held or {})}, slopes)
+    return Algebra(ranges, fixed, slopes)
 
 
 @contextmanager
@@ -62,7 +62,7 @@ class Jacobian:
 
     def __init__(self, plant: Equations) -> None:
         self.states = list(plant.dynamics)
-        self.algebra = algebra_of(plant)
+        self.algebra = _algebra_of(plant)
         self.bounder = Bounder(self.algebra)
         self.guards = {}
         self._constant: Pattern = defaultdict(Fraction)

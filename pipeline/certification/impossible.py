@@ -1,0 +1,225 @@
+"""Proofs that no cone and no allowed controller meet a goal.
+
+A certificate gives K A = P K with rank K = n for every closed-loop Jacobian A, so each eigenvalue of A is one of P.
+Decay then needs them all to the left of -rate, and a cone needs a real one in front. Floating point only chooses
+which matrix to try; `spectrum` gives the proof.
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from kmono.pipeline.certification.spectrum import Spectrum, unreachable_modes
+from kmono.pipeline.model.rational import ONE, ZERO, Array, Matrix
+from kmono.pipeline.model.system import Equations, System
+from kmono.pipeline.vertices.attained import Sample, attained
+from kmono.pipeline.vertices.enclosure import Enclosure
+
+# In units of states³: about a quarter of a second of eigenvalues.
+_SCREENING_WORK = 5 * 10**7
+_FEW_POINTS, _MANY_POINTS = 3, 300
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """If not `proved`, only this enclosure is ruled out: the matrix at fault may be no Jacobian of the plant."""
+
+    proved: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class _Fault:
+    where: str
+    what: str
+    advice: str
+
+
+def prove_impossible(system: System, jacobian: Enclosure) -> Obstacle | None:
+    """None proves nothing: a certificate may still not exist."""
+    loop, plant, goal = _Loop(system), system.plant, system.goal
+    if loop.free.entries and not goal.decays:
+        return None
+    if isinstance(plant, Equations):
+        enclosed = loop.fault(_corners(jacobian))
+        # Most plants pass; many points are tried only once it is known that no search will follow.
+        fault = loop.fault(attained(plant, _MANY_POINTS if enclosed else _FEW_POINTS))
+    else:
+        fault = loop.fault(Sample(f"vertex {i}" if plant[1:] else "A", A) for i, A in enumerate(plant, 1))
+        enclosed = None if fault or len(plant) == 1 else loop.fault(_between(plant))
+    if fault:
+        reason = f"No `{goal.kind}` certificate exists: {fault.where} {fault.what}"
+        return Obstacle(
+            True, f"{reason}. This rules out such a certificate and says no more about stability; {fault.advice}."
+        )
+    if enclosed:
+        narrower = "narrow the `domain` or the ranges" if isinstance(plant, Equations) else "narrow the vertices"
+        return Obstacle(
+            False,
+            f"No `{goal.kind}` certificate exists for this enclosure: {enclosed.where} {enclosed.what}. The plant "
+            f"may never have that Jacobian, so the goal itself is not ruled out; {narrower}, or {enclosed.advice}.",
+        )
+    return None
+
+
+def _corners(jacobian: Enclosure) -> Iterator[Sample]:
+    if not jacobian.affine:
+        yield from (Sample(f"its corner {i}", A) for i, A in enumerate(jacobian.matrices, 1))
+        return
+    center, *directions = jacobian.matrices
+    yield Sample("its center", center)
+    swing: dict[tuple[int, int], Fraction] = {}
+    for D in directions:
+        # The sign that raises the entries' sum is the likeliest to move an eigenvalue to the right.
+        sign = 1 if sum(D.entries.values()) >= 0 else -1
+        swing |= {at: swing.get(at, ZERO) + sign * value for at, value in D.entries.items()}
+    yield from (Sample("one of its corners", center + Matrix(center.shape, swing) * sign) for sign in (1, -1))
+
+
+def _between(vertices: tuple[Matrix, ...]) -> Iterator[Sample]:
+    for (i, A), (j, B) in itertools.islice(itertools.combinations(enumerate(vertices, 1), 2), 6):
+        yield Sample(f"the mean of vertices {i} and {j}", (A + B) * Fraction(1, 2))
+
+
+class _Loop:
+    """The closed loop J + Bf F Cf, with the gains that are fixed folded in and the others marked in `free`."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.goal = system, system.goal
+        self.Bf, self.Cf = system.feedback_maps()
+        shape, limits = (self.Bf.shape[1], self.Cf.shape[0]), system.controller.limits if system.controller else ()
+        ends = {(i, j): pair for i, row in enumerate(limits) for j, pair in enumerate(row)}
+        fixed = {at: low for at, (low, high) in ends.items() if low is not None and low == high}
+        self.free = Matrix(shape, {at: ONE for at in ends if at not in fixed})
+        self.fixed = self.Bf @ Matrix(shape, fixed) @ self.Cf
+
+    def fault(self, samples: Iterable[Sample]) -> _Fault | None:
+        size = self.system.size
+        listed = list(itertools.islice(samples, max(3, _SCREENING_WORK // size**3)))
+        try:
+            stack = np.array([self._closed(sample.center).floats() for sample in listed]).reshape(-1, size, size)
+            with np.errstate(all="ignore"):
+                tests = self._screen(stack)
+        except (OverflowError, np.linalg.LinAlgError):
+            return None
+        for promise, prove in tests:
+            worthy = [int(k) for k in np.flatnonzero(promise > 0)]
+            ranked = sorted(worthy, key=(-promise).__getitem__)
+            # The first in the list is the plainest to name, and exact samples allow more proofs.
+            exact = [k for k in ranked if listed[k].radius is None]
+            for k in dict.fromkeys((exact or ranked)[:1] if size > 40 else worthy[:1] + exact[:4] + ranked[:2]):
+                if fault := prove(listed[k]):
+                    return fault
+        return None
+
+    def _screen(self, stack: Array) -> list[tuple[Array, Callable[[Sample], _Fault | None]]]:
+        """For each kind of proof, how promising each matrix is: positive where one is worth trying."""
+        values = np.linalg.eigvals(stack)
+        scale = np.maximum(abs(values).max(axis=1, keepdims=True, initial=0), 1e-300)
+        slack = (values.real + float(self.goal.min_rate)) / scale + 1e-7
+        if self.free.entries:
+            nudge = self.Bf.floats() @ self._some_gain().floats() @ self.Cf.floats()
+            reach = np.maximum(scale, 1e-3 * abs(stack).max(axis=(1, 2), initial=1e-290)[:, None])
+            moved = np.linalg.eigvals(stack + reach[:, :, None] * nudge / max(abs(nudge).max(), 1e-300))
+            gaps = abs(values[:, :, None] - moved[:, None, :]).min(axis=2) / reach
+            return [(np.where(slack > 0, 1e-3 - gaps, -1).max(axis=1), self._stuck_mode)]
+        real = abs(values.imag) <= 1e-12 * scale
+        fronts = [np.where(kind, values.real / scale, -3).max(axis=1) for kind in (~real, real)]
+        slow = [(slack.max(axis=1), self._slow_mode)] if self.goal.decays else []
+        return slow + ([(fronts[0] - fronts[1] + 1e-7, self._spiral)] if self.goal.monotone else [])
+
+    def _closed(self, J: Matrix) -> Matrix:
+        return J.padded(self.system.order, self.system.order) + self.fixed if self.system.controller else J
+
+    def _radius(self, sample: Sample) -> Matrix:
+        return Matrix(self.fixed.shape, sample.radius.entries if sample.radius else None)
+
+    def _some_gain(self) -> Matrix:
+        rng = random.Random(0)
+        return Matrix(self.free.shape, {at: Fraction(rng.randint(1, 97)) for at in self.free.entries})
+
+    def _where(self, sample: Sample) -> str:
+        return f"{sample.name}, with the fixed gains," if self.system.controller else sample.name
+
+    def _control_advice(self) -> str:
+        return "free some of the gains" if self.system.controller else "add a `controller`"
+
+    def _slowness(self, value: complex) -> str:
+        return "does not decay" if value.real >= 0 else f"decays slower than min_rate = {float(self.goal.min_rate):g}"
+
+    def _slow_mode(self, sample: Sample) -> _Fault | None:
+        value = Spectrum.of_matrix(self._closed(sample.center), self._radius(sample)).too_slow(self.goal.min_rate)
+        if value is None:
+            return None
+        what = (
+            f"is not Hurwitz: its eigenvalue {_show(value)}"
+            if value.real >= 0
+            else f"has the eigenvalue {_show(value)}, which"
+        )
+        other = "ask only for `goal: monotone`" if value.real >= 0 else "lower `min_rate`"
+        return _Fault(self._where(sample), f"{what} {self._slowness(value)}", f"{self._control_advice()}, or {other}")
+
+    def _spiral(self, sample: Sample) -> _Fault | None:
+        value = Spectrum.of_matrix(self._closed(sample.center), self._radius(sample)).complex_in_front()
+        if value is None:
+            return None
+        what = (
+            f"has the complex eigenvalues {_show(value)} and no real one to their right, so it keeps no polyhedral "
+            "cone with an interior"
+        )
+        other = ", or try `goal: contracting`, which needs no cone" if value.real < 0 else ""
+        return _Fault(self._where(sample), what, self._control_advice() + other)
+
+    def _stuck_mode(self, sample: Sample) -> _Fault | None:
+        for spectrum, verb, advice in self._fixed_modes(self._closed(sample.center), self._radius(sample)):
+            if (value := spectrum.too_slow(self.goal.min_rate)) is not None:
+                what = (
+                    f"has a mode at {_show(value)} that {self._slowness(value)} and that the controller cannot {verb}"
+                )
+                return _Fault(sample.name, what, advice + (", or lower `min_rate`" if value.real < 0 else ""))
+        return None
+
+    def _fixed_modes(self, A: Matrix, radius: Matrix) -> Iterator[tuple[Spectrum, str, str]]:
+        """Eigenvalues that the closed loop has whatever the free gains are."""
+        acting = Matrix.diagonal([Fraction(count > 0) for count in self.free.times([ONE] * self.free.shape[1])])
+        reading = Matrix.diagonal([Fraction(count > 0) for count in self.free.T.times([ONE] * self.free.shape[0])])
+        if not radius.entries:
+            moved = A + self.Bf @ self._some_gain() @ self.Cf
+            for spectrum in unreachable_modes(A, self.Bf @ acting, moved):
+                yield spectrum, "reach", "add an input that acts on it, as a column of B with a free gain"
+            for spectrum in unreachable_modes(A.T, (reading @ self.Cf).T, moved.T):
+                yield spectrum, "see", "add a measurement of it, as a row of C with a free gain, or use state feedback"
+        links = abs(self.Bf) @ self.free @ abs(self.Cf)
+        for block in _blocks(abs(A) + radius + links):
+            if not _restricted(links, block).entries:
+                spectrum = Spectrum.of_matrix(_restricted(A, block), _restricted(radius, block))
+                yield (
+                    spectrum,
+                    "both reach and see",
+                    "add an input, a measurement or a free gain that closes a loop on it",
+                )
+
+
+def _blocks(pattern: Matrix) -> list[tuple[int, ...]]:
+    """The strongly connected sets of states. A matrix of this pattern has the eigenvalues of its blocks on them."""
+    reach = np.eye(pattern.shape[0])
+    for at in pattern.entries:
+        reach[at] = 1
+    for _ in range(pattern.shape[0].bit_length()):
+        reach = np.minimum(reach @ reach, 1)
+    return list(dict.fromkeys(tuple(map(int, np.flatnonzero(row))) for row in reach * reach.T))
+
+
+def _restricted(M: Matrix, block: tuple[int, ...]) -> Matrix:
+    entries = {(a, b): M[i, j] for a, i in enumerate(block) for b, j in enumerate(block) if (i, j) in M.entries}
+    return Matrix((len(block), len(block)), entries)
+
+
+def _show(value: complex) -> str:
+    return f"{value.real:.4g} ± {abs(value.imag):.4g}i" if value.imag else f"{value.real:.4g}"
