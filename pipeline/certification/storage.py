@@ -29,8 +29,6 @@ _KEYS = ("format", "system", "goal", "jacobian", "F", "K", "P", "interior", "for
 
 def certificate_document(certificate: Certificate) -> dict[str, Any]:
     """JSON-ready. Keys that the goal does not use are left out, but for F."""
-    matrices = [compact_document(A) for A in certificate.jacobian.matrices]
-    affine = certificate.jacobian.affine
     document = {
         "format": FORMAT,
         "system": system_document(certificate.system),
@@ -42,10 +40,15 @@ def certificate_document(certificate: Certificate) -> dict[str, Any]:
         "form": certificate.form,
         "weights": certificate.weights and [spell(entry) for entry in certificate.weights],
         "rate": None if certificate.rate is None else spell(certificate.rate),
-        "jacobian": {"center": matrices[0], "directions": matrices[1:]} if affine else {"vertices": matrices},
+        "jacobian": enclosure_document(certificate.jacobian),
         "P": [compact_document(P) for P in certificate.P],
     }
     return {key: value for key, value in document.items() if value is not None or key == "F"}
+
+
+def enclosure_document(jacobian: Enclosure) -> dict[str, Any]:
+    matrices = [compact_document(A) for A in jacobian.matrices]
+    return {"center": matrices[0], "directions": matrices[1:]} if jacobian.affine else {"vertices": matrices}
 
 
 def parse_certificate(document: Mapping[str, Any]) -> Certificate:

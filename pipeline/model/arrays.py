@@ -28,7 +28,7 @@ _MAT_HEADER, _MAT_COMPRESSED = 128, 15
 
 def load_npy(path: Path) -> NDArray[Any]:
     data = read_bytes(path)
-    with _reading(path):
+    with reading(path):
         return _npy(data, path.name)
 
 
@@ -38,7 +38,7 @@ class Archive:
     def __init__(self, path: Path) -> None:
         self.path, self.data = path, read_bytes(path)
         self.is_mat = path.suffix.lower() == ".mat"
-        with _reading(path):
+        with reading(path):
             self.shapes = self._list_mat() if self.is_mat else self._list_npz()
 
     def find(self, name: str) -> str | None:
@@ -51,7 +51,7 @@ class Archive:
         if key is None:
             raise InputError(f"{self.path.name} has no variable {quote(name)}{suggest(name, self.shapes)}")
         label = f"{quote(key)} in {self.path.name}"
-        with _reading(self.path):
+        with reading(self.path):
             _check_size(self.shapes[key], label)
             return self._read_mat(key, label) if self.is_mat else self._read_npz(key, label)
 
@@ -149,7 +149,8 @@ def _npy(data: bytes, label: str) -> NDArray[Any]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Whatever a library raises meanwhile becomes one line that names the file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

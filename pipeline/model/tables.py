@@ -60,7 +60,7 @@ def table_rows(text: str) -> list[list[str]]:
             hint = "; if the commas are decimal commas, end each line with ;" if delimiter == "," else ""
             found = count(len(cells), "entry", "entries")
             raise InputError(f"line {number} has {found} but line {rows[0][0]} has {len(rows[0][1])}{hint}")
-    return _with_points(rows, delimiter)
+    return with_points(rows, delimiter)
 
 
 def _check_length(text: str) -> None:
@@ -119,7 +119,7 @@ def _body(rows: list[Row]) -> list[Row]:
     return body
 
 
-def _with_points(rows: list[Row], delimiter: str) -> list[list[str]]:
+def with_points(rows: list[Row], delimiter: str) -> list[list[str]]:
     """Decimal commas as points, where that is the only reading."""
     cells = [(number, cell) for number, row in rows for cell in row]
     commas = [(number, cell) for number, cell in cells if "," in cell]
