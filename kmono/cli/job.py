@@ -121,7 +121,8 @@ class Job:
         if isinstance(error, KeyboardInterrupt):
             self.interrupted = True
             reason = "Interrupted before the search had a result; run it again to get one."
-            document = blank_document("not_found", reason) | {"interrupted": True}
+            document = blank_document("not_found", reason)
+            document["interrupted"] = True
         else:
             document = blank_document("error", cause_of(error))
         # On a full disk the cause still reaches the terminal.

@@ -131,11 +131,10 @@ def _as_type(hint: Any, value: Any) -> Any:
         return None if value in (None, "auto", "none") else MISSING
     if type(value) is hint:
         return value
-    if type(value) in (int, float):
-        # 1e6 is a fine size, and 2024 a fine name.
-        if hint is str or (hint is float and abs(value) < 1e308) or (hint is int and value % 1 == 0):
-            return hint(value)
-    return MISSING
+    if type(value) not in (int, float) or not abs(value) < 1e308:
+        return MISSING
+    # 1e6 is a fine size, and 2024 a fine name.
+    return hint(value) if hint in (str, float) or (hint is int and value % 1 == 0) else MISSING
 
 
 def _describe(hint: Any) -> str:

@@ -146,8 +146,8 @@ class Run:
                 self._client.log_batch(
                     self._id,
                     [Metric(key, value, now, step) for key, value, step in points],
-                    [Param(*item) for item in params.items()],  # type: ignore[no-untyped-call]
-                    [RunTag(*item) for item in tags.items()],  # type: ignore[no-untyped-call]
+                    [Param(*item) for item in params.items()],
+                    [RunTag(*item) for item in tags.items()],
                 )
 
     def _search(self, *conditions: str) -> list[Any]:
