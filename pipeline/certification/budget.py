@@ -1,0 +1,45 @@
+"""The clock and the LP count of one search."""
+
+from __future__ import annotations
+
+import time
+
+from kmono.pipeline.model.rational import Array
+from kmono.solvers.lp import LinearProgram, Solver, Status
+
+
+class OutOfTime(Exception):
+    """search.max_seconds has passed."""
+
+
+class Budget:
+    """`work` counts the coefficients of all LPs so far: unlike the clock, it is the same on every machine."""
+
+    def __init__(self, solver: Solver, seconds: float) -> None:
+        self._solver = solver
+        self._started = time.perf_counter()
+        self._seconds = seconds
+        self.lp_count = 0
+        self.work = 0
+        self.failures: list[str] = []
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def tick(self) -> None:
+        """Call this in every loop that can run long."""
+        if self.elapsed >= self._seconds:
+            raise OutOfTime
+
+    def solve(self, program: LinearProgram) -> Array | None:
+        """The optimum, or None if the solver gave none. That says nothing about the system."""
+        self.tick()
+        self.lp_count += 1
+        self.work += program.matrix.nnz
+        solution = self._solver.solve(program, max(self._seconds - self.elapsed, 1e-3))
+        if solution.status is Status.TIME_LIMIT:
+            raise OutOfTime
+        if solution.x is None:
+            self.failures.append(solution.message or solution.status.value)
+        return solution.x

@@ -1,0 +1,107 @@
+"""Rows of K that must keep an exact structure.
+
+Some zeros in P, G and H are forced, and no margin can protect them from rounding. If C B = 0, say, then H G = 0
+with H, G ≥ 0. A frame ties the first rows of K to exact subspaces in which those zeros hold by construction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from kmono.pipeline.certification.problem import Problem
+from kmono.pipeline.model.rational import Matrix
+from kmono.solvers.affine import Mask
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Row j of K is a combination of the rows R[l] with mixing[j, l]. Rows beyond those of R are free.
+
+    `sealed` marks the rows whose image under every Jacobian stays within the span of R.
+    """
+
+    R: Matrix
+    mixing: Mask
+    sealed: Mask
+
+    def __len__(self) -> int:
+        return len(self.mixing)
+
+    def moves(self, p: int) -> Mask:
+        """The entries of Q for which (I + Q) K keeps the structure."""
+        allowed = np.ones((p, p), bool)
+        allowed[: len(self)] = False
+        allowed[: len(self), : len(self)] = self.mixing
+        return allowed
+
+
+def free(n: int) -> Frame:
+    return rigid(Matrix((0, n)))
+
+
+def rigid(K: Matrix) -> Frame:
+    """Each row may only be scaled."""
+    return Frame(K, np.eye(K.shape[0], dtype=bool), np.zeros(K.shape[0], bool))
+
+
+def output_chain(problem: Problem) -> Frame:
+    """C, C A, C A², ... for each output, for as long as some input has not yet reached it."""
+    rows: list[Matrix] = []
+    earlier: list[set[int]] = []
+    sealed: set[int] = set()
+    if not problem.goal.monotone or not problem.goal.has_port:
+        return free(problem.n)
+    B, C = problem.system.port_maps()
+    for output in C.rows():
+        level, chain = [Matrix.of([output])], set[int]()
+        while level and _unreached([*level, *(rows[j] for j in chain)], B):
+            sealed |= chain
+            added = _extend(rows, level)
+            chain |= added
+            earlier += [set(chain)] * len(added)
+            level = [image for j in sorted(added) for image in _images(problem, rows[j])]
+    if not rows:
+        return free(problem.n)
+    every = range(len(rows))
+    mixing = np.array([[other in earlier[j] for other in every] for j in every])
+    return Frame(_stack(rows), mixing, np.array([j in sealed for j in every]))
+
+
+def cascade(problem: Problem) -> Frame | None:
+    """Each row reads one state and those that drive it. None if every state drives every other."""
+    gains = (problem.lower != 0) | (problem.upper != 0)
+    drives = problem.A.any(axis=0) | ((problem.Bf != 0) @ gains @ (problem.Cf != 0))
+    mixing = np.isfinite(csgraph.shortest_path(drives.astype(float), unweighted=True))
+    return None if mixing.all() else Frame(Matrix.identity(problem.n), mixing, np.ones(problem.n, bool))
+
+
+def _unreached(rows: list[Matrix], B: Matrix) -> bool:
+    """Whether some input has no direct effect on any of these rows."""
+    return len({column for row in rows for _, column in (row @ B).entries}) < B.shape[1]
+
+
+def _images(problem: Problem, row: Matrix) -> list[Matrix]:
+    """Rows that span row · A for every Jacobian and every controller."""
+    system = problem.system
+    Bf, Cf = system.feedback_maps()
+    images = [row @ A.padded(system.order, system.order) for A in problem.jacobian.matrices]
+    if (row @ Bf).entries:
+        images += [Matrix.of([sensor]) for sensor in Cf.rows()]
+    return [image for image in dict.fromkeys(images) if image.entries]
+
+
+def _extend(rows: list[Matrix], candidates: list[Matrix]) -> set[int]:
+    """Append the candidates that are independent of the rows, and return their positions."""
+    before = len(rows)
+    for candidate in candidates:
+        if _stack([*rows, candidate]).rank() > len(rows):
+            rows.append(candidate)
+    return set(range(before, len(rows)))
+
+
+def _stack(rows: list[Matrix]) -> Matrix:
+    entries = {(i, j): value for i, row in enumerate(rows) for (_, j), value in row.entries.items()}
+    return Matrix((len(rows), rows[0].shape[1]), entries)

@@ -1,0 +1,99 @@
+"""The shape of a cone {x : K x ≥ 0}, in floating point: a point inside it, and which rows matter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import nnls
+
+from kmono.pipeline.model.rational import Array
+from kmono.solvers.affine import Index
+
+# A row nearer than this to the hull of the others, relative to its length, is in it.
+INSIDE = 1e-9
+
+
+def nearest(generators: Array, target: Array) -> tuple[Array, float]:
+    """Coefficients a ≥ 0 that bring aᵀ generators nearest to the target, and the distance left."""
+    if not len(generators):
+        return np.empty(0), float(np.linalg.norm(target))
+    try:
+        coefficients, distance = nnls(generators.T, target, maxiter=50 * len(generators) + 100)
+    except RuntimeError:
+        return np.zeros(len(generators)), float(np.linalg.norm(target))
+    return coefficients, float(distance)
+
+
+def interior_point(K: Array) -> Array | None:
+    """The x with K x ≥ 1 whose K x is shortest, for unit rows; None if there is none to be found."""
+    lengths = np.linalg.norm(K, axis=1, keepdims=True)
+    if not lengths.all():
+        return None
+    # U is the same cone, in coordinates where it is not narrow.
+    U, R = np.linalg.qr(K / lengths)
+    # Least distance programming, as a non-negative least-squares problem (Lawson and Hanson).
+    lifted, apex = np.hstack([U, np.ones_like(lengths)]), np.eye(K.shape[1] + 1)[-1]
+    residual = nearest(lifted, apex)[0] @ lifted - apex
+    if residual[-1] > -1e-14:
+        return None
+    x = np.linalg.solve(R, residual[:-1] / -residual[-1])
+    return x if (K @ x > 0).all() else None
+
+
+def basis_rows(K: Array) -> Index:
+    """n rows of K that span its row space well."""
+    return np.asarray(qr(K.T, mode="r", pivoting=True)[1][: K.shape[1]], np.intp)
+
+
+def prominence(K: Array, hull: str, j: int) -> float:
+    """How far row j stands out from the hull of the other rows, relative to its length."""
+    target = lift(K[j], hull)
+    return nearest(generators(np.delete(K, j, axis=0), hull), target)[1] / float(np.linalg.norm(target))
+
+
+def essential_rows(K: Array, hull: str, tick: Callable[[], None] = lambda: None) -> list[int]:
+    """Rows that have the same hull as all of K, none of them redundant."""
+    U = np.linalg.qr(K)[0]
+    kept = list(range(len(K)))
+    for j in reversed(range(len(K))):
+        tick()
+        if len(kept) > K.shape[1] and prominence(U[kept], hull, kept.index(j)) < INSIDE:
+            kept.remove(j)
+    return kept
+
+
+def generators(K: Array, hull: str) -> Array:
+    """Rows whose non-negative combinations are the lifted hull of K's rows.
+
+    `cone`: their non-negative combinations. `capped`: those with coefficients that sum to at most one.
+    `symmetric`: the same for the rows and their negatives.
+    """
+    if hull == "cone":
+        return K
+    points = np.vstack([K, -K if hull == "symmetric" else K[:0], np.zeros(K.shape[1])])
+    return np.hstack([points, np.ones((len(points), 1))])
+
+
+def lift(row: Array, hull: str) -> Array:
+    return row if hull == "cone" else np.append(row, 1.0)
+
+
+def flow_coefficients(K: Array, A: Array, hull: str, rate: float, tick: Callable[[], None]) -> Array:
+    """A P with K A = P K that shows the hull to shrink at that rate under k' = k A, if it does."""
+    p = len(K)
+    U, R = np.linalg.qr(K)
+    spanning, velocities = generators(U, hull), np.linalg.solve(R.T, (K @ A).T).T + rate * U
+    P = np.zeros((p, p))
+    for j in range(p):
+        tick()
+        edges = np.vstack([spanning - spanning[j], spanning[j], -spanning[j]] if hull == "cone" else [spanning - spanning[j]])  # fmt: skip
+        lengths = np.maximum(np.linalg.norm(edges, axis=1), 1e-300)
+        a = nearest(edges / lengths[:, None], np.resize(np.append(velocities[j], 0), edges.shape[1]))[0] / lengths
+        P[j] = a[:p] - (a[p : 2 * p] if hull == "symmetric" else 0)
+        P[j, j] += a[p] - a[p + 1] - a[:p].sum() - rate if hull == "cone" else -a.sum() - rate
+    # What the hull cannot take up is spread over the rows, so that the equation holds either way.
+    residual = np.linalg.solve(R.T, (K @ A - P @ K).T).T
+    residual[np.abs(residual).max(axis=1) < INSIDE] = 0
+    return np.asarray(P + residual @ U.T)

@@ -1,0 +1,151 @@
+"""From a point in floating point to the shortest exact certificate that the checker passes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.certification.check import Rejected, check
+from kmono.pipeline.certification.conditions import terms
+from kmono.pipeline.certification.decimals import FRACTIONS, matrix_to_precision, significant
+from kmono.pipeline.certification.fixed_cone import solve_fixed_cone
+from kmono.pipeline.certification.point import Point, left_inverse
+from kmono.pipeline.certification.recovery import embed, row_lengths, weighings
+from kmono.pipeline.certification.weights import reweigh
+from kmono.pipeline.model.rational import Array, Matrix
+from kmono.pipeline.model.settings import Tolerances
+
+DIGITS = (2, 3, 4, 5, 6, 8, 11, 15, FRACTIONS)
+# Up to this many coefficients, an LP on the rounded cone is worth the digit or two that it saves.
+QUICK_LP = 20_000
+
+
+def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certificate, Point] | None:
+    """A certificate that has passed the exact check, with the point that it stands for; or None."""
+    for K, F, digits, near in _roundings(point, tolerances.margin, budget):
+        try:
+            bare = embed(near, K, F, (digits or 12) + 2, budget.tick)
+        except ZeroDivisionError:
+            continue
+        for certificate in weighings(near, bare, tolerances.optimum) if bare.system.goal.decays else [bare]:
+            try:
+                check(certificate)
+            except Rejected:
+                continue
+            return certificate, near
+    return None
+
+
+def first_failure(point: Point) -> str | None:
+    """Which condition fails at this point, where, and by how much, in the user's units."""
+    goal, units = point.problem.goal, point.problem.units
+    K = round_cone(point, 12)
+    certificate = embed(point, K, round_gains(point, 9), 12, lambda: None)
+    if goal.decays:
+        lengths = row_lengths(point, K)
+        weights = 1 / lengths if point.form == "sum" else lengths
+        weights = weights * units.weights(point.form) if goal.supplied else weights / weights.max()
+        rate = goal.min_rate or significant(units.rate * 1e-15, 1)
+        certificate = replace(
+            certificate, form=point.form, weights=tuple(significant(w, 12) for w in weights), rate=rate
+        )
+    try:
+        check(certificate)
+    except Rejected as why:
+        return str(why)
+    return None
+
+
+def round_cone(point: Point, digits: int) -> Matrix:
+    """K in the user's units, within its frame, each row scaled so that its leading entry is a power of ten."""
+    problem, frame = point.problem, point.frame
+    if problem.system.K is not None:
+        return problem.system.K
+    tied = len(frame)
+    rows = _round_rows(point.K[tied:], 1 / problem.units.states, digits)
+    if not tied:
+        return rows
+    R = problem.cone(frame.R)
+    lengths = np.linalg.norm(R, axis=1)
+    R = R / lengths[:, None]
+    coefficients = np.zeros((tied, tied))
+    for j, used in enumerate(frame.mixing):
+        coefficients[j, used] = np.linalg.lstsq(R[used].T, point.K[j], rcond=None)[0]
+    first = _round_rows(coefficients, 1 / lengths, digits) @ frame.R
+    return Matrix((point.p, problem.n), {**first.entries, **{(i + tied, j): x for (i, j), x in rows.entries.items()}})
+
+
+def round_gains(point: Point, digits: int) -> Matrix | None:
+    """F in the user's units, within its exact bounds."""
+    controller, units = point.problem.system.controller, point.problem.units.gains
+    if controller is None:
+        return None
+    size = np.maximum(np.abs(point.F), 1e-2 * np.abs(point.F).max(initial=0.0))
+    F = matrix_to_precision(point.F * units, size * units, digits)
+    entries: dict[tuple[int, int], Fraction] = {}
+    for i, row in enumerate(controller.limits):
+        for j, (low, high) in enumerate(row):
+            value = F[i, j] if low is None else max(F[i, j], low)
+            entries[i, j] = value if high is None else min(value, high)
+    return Matrix(F.shape, entries)
+
+
+def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Matrix, Matrix | None, int, Point]]:
+    """Exact K and F, shortest first, that still meet the goal in floating point."""
+    problem, tried = point.problem, set()
+    free = point.p > problem.n or bool((problem.lower < problem.upper).any())
+    for digits in DIGITS:
+        budget.tick()
+        K = round_cone(point, digits)
+        lengths = row_lengths(point, K)
+        if K in tried or not lengths.all():
+            continue
+        tried.add(K)
+        moved = _moved(point, problem.cone(K) / lengths[:, None], point.F)
+        if moved and free and not reweigh(moved) and terms(point, moving=False) <= QUICK_LP:
+            moved = solve_fixed_cone(moved, margin, budget)
+        if moved is None or not reweigh(moved):
+            continue
+        gains = {round_gains(moved, places): places for places in reversed(DIGITS)}
+        for F, places in sorted(gains.items(), key=lambda item: DIGITS.index(item[1])):
+            near = _moved(moved, moved.K, moved.F if F is None else F.floats() / problem.units.gains)
+            near = near and reweigh(near)
+            if near:
+                yield K, F, max(digits, places), near
+
+
+def _moved(point: Point, K: Array, F: Array) -> Point | None:
+    """The point at a nearby K and F. Each entry of P and H takes up the change in proportion to its size."""
+    problem = point.problem
+    if np.array_equal(K, point.K) and np.array_equal(F, point.F):
+        return point
+    try:
+        if point.p == problem.n:
+            return Point.on(problem, point.frame, point.form, K, F)
+        inverse, U = left_inverse(K), np.linalg.qr(K)[0]
+
+        def mend(X: Array, target: Array) -> Array:
+            share = np.abs(X) + 1e-12 * (np.abs(X).max(initial=0.0) or 1.0)
+            normal = (share @ (U[:, :, None] * U[:, None, :]).reshape(len(U), -1)).reshape(-1, problem.n, problem.n)
+            residual = (target - X @ K) @ inverse @ U
+            return np.asarray(X + share * (np.linalg.solve(normal, residual[:, :, None])[:, :, 0] @ U.T))
+
+        P = np.array([mend(X, K @ A) for X, A in zip(point.P, problem.closed(F), strict=True)])
+        return replace(point, K=K, F=F, P=P, H=mend(point.H, problem.C))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _round_rows(rows: Array, units: Array, digits: int) -> Matrix:
+    """rows · units, to that many digits of each row's largest entry."""
+    lead = np.abs(rows).argmax(axis=1)
+    scale = 1 / (np.abs(rows).max(axis=1) * units[lead])
+    if len(rows) and np.count_nonzero(rows) > len(rows):
+        scale *= 10 ** np.round(np.log10(units[lead] / units.max()))
+    size = np.abs(rows).max(axis=1) * scale
+    return matrix_to_precision(rows * units * scale[:, None], size[:, None] * units, digits)

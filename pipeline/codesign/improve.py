@@ -1,0 +1,112 @@
+"""From one certificate to a better one: fewer rows, a higher rate, a lower gain.
+
+Each asks the loop for a little more, from the point that it has, so the search holds a proof at every moment.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from kmono.pipeline.certification.conditions import terms
+from kmono.pipeline.certification.geometry import essential_rows
+from kmono.pipeline.certification.problem import Problem
+from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
+from kmono.pipeline.codesign.loop import Loop, Reached
+from kmono.pipeline.codesign.schedule import Schedule
+from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.trust_region import LARGEST_STEP
+
+# Dropping rows stops after LPs with this many coefficients in all: a count, so that a seed decides the result.
+PRUNING_WORK = 6_000_000
+CHASES = 60
+# Fresh starts must beat the best by this much, or they would only find it again.
+FRESH_GAIN = 1.002
+
+
+def prune(loop: Loop) -> None:
+    """Drop rows for as long as the rest can be mended."""
+    allowed = loop.budget.work + PRUNING_WORK
+    while (best := _best(loop)).point.p > best.point.problem.n and terms(best.point, moving=True) <= LARGEST_STEP:
+        point, tied = best.point, len(best.point.frame)
+        essential = sorted({*range(tied), *essential_rows(point.K, hull_of(point.problem), loop.budget.tick)})
+        choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:3]]
+        for rows in [essential] * (len(essential) < point.p) + choices:
+            if loop.budget.work > allowed:
+                return
+            try:
+                start = Start("pruned", keep_rows(point, rows), coarse=point.p <= 4 * point.problem.n)
+            except np.linalg.LinAlgError:
+                continue
+            if loop.descend(start, best.start_K):
+                break
+        else:
+            return
+
+
+def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
+    """Raise the rate or lower the gain. False if it was still improving when the allowed tries ran out."""
+    accuracy, stride = loop.settings.tolerances.optimum, 0.5
+    for _ in range(CHASES):
+        best = _best(loop)
+        if _at_limit(best, accuracy):
+            return True
+        if stride > accuracy / 2:
+            start = Start("optimised", replace(best.point, problem=_harder(best, 1 + stride)))
+            stride = min(2 * stride, 1.0) if _betters(loop, start) else stride / 4
+            continue
+        if not fresh_starts:
+            return True
+        others = Schedule(_harder(best, FRESH_GAIN), loop, rng).rivals(best.point.p, loop.settings.cone.p)
+        if not any(_betters(loop, start) for start in others):
+            return True
+        stride = 0.1
+    return False
+
+
+def _best(loop: Loop) -> Reached:
+    assert loop.best is not None
+    return loop.best
+
+
+def _merit(reached: Reached) -> float:
+    """The rate, or one over the gain."""
+    certificate = reached.certificate
+    assert certificate is not None
+    if certificate.system.goal.optimize == "rate":
+        return float(certificate.rate or 0)
+    return float(1 / certificate.gain) if certificate.gain else np.inf
+
+
+def _betters(loop: Loop, start: Start) -> bool:
+    before = _best(loop)
+    if loop.descend(start, before.start_K if start.name == "optimised" else None):
+        if _merit(_best(loop)) > _merit(before):
+            return True
+        loop.best = before
+    return False
+
+
+def _harder(best: Reached, factor: float) -> Problem:
+    problem, target = best.point.problem.as_stated(), _merit(best) * factor
+    if problem.goal.optimize == "rate":
+        return replace(problem, rate=target / problem.units.rate)
+    return replace(problem, r=1 / target / problem.units.r)
+
+
+def _at_limit(best: Reached, accuracy: float) -> bool:
+    """Whether the best has met the bound that the frozen vertices set on any certificate."""
+    problem = best.point.problem.as_stated()
+    if _merit(best) == np.inf:
+        return True
+    if (problem.lower < problem.upper).any():
+        return False
+    if problem.system.K is not None and best.point.p == problem.n:
+        return True
+    A = problem.closed(best.point.F)[: problem.count]
+    if problem.goal.optimize == "rate":
+        return bool(_merit(best) * (1 + accuracy) >= -np.linalg.eigvals(A).real.max() * problem.units.rate)
+    steady = np.abs(problem.C @ np.linalg.solve(A + problem.rate * np.eye(problem.n), problem.B[None]))
+    r = problem.q @ steady if best.point.form == "sum" else steady @ problem.q
+    return bool(_merit(best) * (1 + accuracy) * (r * problem.units.r).max() >= 1)

@@ -1,0 +1,79 @@
+"""The one search loop. It owns the history, the best point and the proof; a method supplies only its steps."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.certification.point import Point
+from kmono.pipeline.certification.rounding import certify
+from kmono.pipeline.certification.weights import reweigh
+from kmono.pipeline.codesign.outcome import Iterate, Progress
+from kmono.pipeline.codesign.paper import paper
+from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.trust_region import trust_region
+from kmono.pipeline.model.rational import Array
+from kmono.pipeline.model.settings import Settings, Tolerances
+
+Method = Callable[[Start, Tolerances, Budget], Iterator[Point]]
+METHODS: dict[str, Method] = {"trust_region": trust_region, "paper": paper}
+# How often a point of one attempt may fail to round before the attempt is dropped.
+ROUNDINGS = 3
+
+
+@dataclass(frozen=True)
+class Reached:
+    """A point, the cone that its search began with, and its certificate if the checker passed one."""
+
+    point: Point
+    start_K: Array
+    certificate: Certificate | None = None
+
+
+class Loop:
+    def __init__(self, settings: Settings, budget: Budget, progress: Progress | None) -> None:
+        self.settings, self.budget, self._progress = settings, budget, progress
+        self.history: list[Iterate] = []
+        self.attempts = 0
+        self.best: Reached | None = None
+        self.held_in_floats = False
+
+    def descend(self, start: Start, start_K: Array | None = None) -> bool:
+        """Step from a start; true if that ends in a certificate, which is then `best`."""
+        self.attempts += 1
+        start_K = start.point.K if start_K is None else start_K
+        steps = METHODS[self.settings.search.method](start, self.settings.tolerances, self.budget)
+        roundings = 0
+        if self.best is None:
+            self.best = Reached(start.point, start_K)
+        try:
+            for point in itertools.islice(steps, self.settings.search.max_iterations):
+                if not (np.isfinite(point.K).all() and np.isfinite(point.P).all()):
+                    break
+                met = reweigh(point)
+                self._record(start.name, met or point, start_K)
+                if met is None:
+                    continue
+                proved = certify(met, self.settings.tolerances, self.budget)
+                if proved is not None:
+                    self.best = Reached(proved[1], start_K, proved[0])
+                    return True
+                self.held_in_floats = True
+                if (roundings := roundings + 1) == ROUNDINGS:
+                    break
+        except np.linalg.LinAlgError:
+            pass  # K lost rank: this start is spent.
+        return False
+
+    def _record(self, name: str, point: Point, start_K: Array) -> None:
+        iterate = Iterate(len(self.history), self.attempts, name, point.p, point.margin + 0.0, self.budget.elapsed)
+        if self.best is None or (self.best.certificate is None and (not self.history or point.margin >= self.best.point.margin)):  # fmt: skip
+            self.best = Reached(point, start_K)
+        self.history.append(iterate)
+        if self._progress:
+            self._progress(iterate)

@@ -1,0 +1,164 @@
+"""Grow K along the flow: add the row k (I + τ A) until the hull of the rows holds every such image.
+
+A hull that one Euler step maps into itself is invariant under the flow. Shorter steps lose less and take more rows.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+
+import numpy as np
+
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.geometry import INSIDE, essential_rows, generators, lift, nearest, prominence
+from kmono.pipeline.certification.problem import Problem
+from kmono.pipeline.codesign.hulls import hull_of
+from kmono.pipeline.model.rational import Array
+
+# The share of each step that is spent on slack for rounding, relative to what the Euler step itself loses.
+SLACK = 0.01
+BISECTIONS = 5
+
+
+class _TooMany(Exception):
+    """The hull has more rows than allowed."""
+
+
+def propagate(problem: Problem, F: Array, most: int, budget: Budget, fill: bool = False) -> tuple[Array, float] | None:
+    """The fewest rows found, at most `most`, and the spare rate at which their hull shrinks.
+
+    With `fill`, the steps are shortened until the rows come as near to `most` as they will.
+    """
+    vertices = _vertices(problem, F)
+    if vertices is None:
+        return None
+    found: list[tuple[Array, float]] = []
+
+    def closes(angle: float) -> bool:
+        K = _Closure(problem, vertices, angle, budget).grow(most)
+        if K is not None:
+            found.append((K, SLACK * angle))
+        return K is not None
+
+    try:
+        angle = 1.0
+        while not closes(angle):
+            angle /= 2
+            if angle * most < 0.5:
+                return None
+        low, high = angle, 2 * angle
+        for _ in range(BISECTIONS):
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if closes(middle) else (low, middle)
+        for _ in range(BISECTIONS * fill):
+            low *= (len(found[-1][0]) / most) ** 0.8
+            closes(low)
+    except _TooMany:
+        pass
+    return (max if fill else min)(found, key=lambda item: len(item[0]), default=None)
+
+
+def _vertices(problem: Problem, F: Array) -> Array | None:
+    """The closed loop's vertices, shifted so that a hull need only be invariant. None if no hull can be."""
+    if problem.jacobian.affine:
+        return None
+    A = problem.closed(F)
+    spectra = np.linalg.eigvals(A)
+    edge = spectra.real.max(axis=1)
+    if problem.goal.decays and edge.max() >= -problem.rate:
+        return None
+    if problem.goal.monotone and (np.where(spectra.imag == 0, spectra.real, -np.inf).max(axis=1) < edge).any():
+        return None
+    shift = problem.rate if problem.goal.decays else -edge[:, None, None]
+    return np.asarray(A + shift * np.eye(problem.n))
+
+
+class _Closure:
+    def __init__(self, problem: Problem, vertices: Array, angle: float, budget: Budget) -> None:
+        self._problem, self._budget, self._hull = problem, budget, hull_of(problem)
+        # Equal angles, not equal times: a slow vertex can afford a longer step.
+        speeds = np.abs(np.linalg.eigvals(vertices)).max(axis=1)
+        self._steps = angle / np.maximum(speeds, 1e-3)[:, None, None]
+        slack = SLACK * angle
+        self._maps = np.eye(problem.n) + self._steps * (vertices + slack * problem.goal.decays * np.eye(problem.n))
+        values, vectors = np.linalg.eig(vertices.mean(axis=0))
+        first = values.real.argmax()
+        self._axis, self._center = vectors[:, first].real, np.linalg.pinv(vectors)[first].real
+        if problem.C.size and (problem.C @ self._axis).sum() < 0:
+            self._axis, self._center = -self._axis, -self._center
+        self._push = self._steps[:, 0] * slack * self._center * problem.goal.monotone
+
+    def grow(self, most: int) -> Array | None:
+        """The closed hull's rows, or None if the images run away."""
+        K = seeds = self._seeds()
+        order = itertools.count()
+        # The image that stands out most goes first, so that fewer rows are added only to be engulfed later.
+        queue = [(-np.inf, next(order), image) for row in K for image in self._images(row)]
+        pruned = len(K)
+        while queue:
+            self._budget.tick()
+            row = heapq.heappop(queue)[2]
+            distance = nearest(generators(K, self._hull), lift(row, self._hull))[1]
+            if distance < INSIDE * np.linalg.norm(row) + 1e-13:
+                continue
+            if queue and distance < -queue[0][0]:
+                heapq.heappush(queue, (-distance, next(order), row))
+                continue
+            if not self._allowed(row):
+                return None
+            K = np.vstack([K, row])
+            for image in self._images(row):
+                heapq.heappush(queue, (-np.inf, next(order), image))
+            if len(K) % 8 == 0 and self._engulfs(K, seeds):
+                return None
+            if len(K) > max(2 * pruned, 32):
+                K = K[essential_rows(K, self._hull, self._budget.tick)]
+                pruned = len(K)
+                if pruned > most:
+                    raise _TooMany
+        K = K[essential_rows(K, self._hull, self._budget.tick)]
+        if len(K) > most:
+            raise _TooMany
+        return K if np.linalg.matrix_rank(K) == self._problem.n else None
+
+    def _seeds(self) -> Array:
+        """The outputs, or one row; and short rows in whatever directions the flow does not take those."""
+        problem = self._problem
+        rng = np.random.default_rng(0)
+        if problem.goal.monotone and problem.C.any():
+            seeds = problem.C[problem.C.any(axis=1)]
+        else:
+            seeds = self._off_center(rng.normal(size=(1, problem.n)))
+        while True:
+            reached = seeds
+            for _ in range(problem.n):
+                _, sizes, span = np.linalg.svd(np.vstack([reached, *(reached @ self._maps)]))
+                reached = span[: int((sizes > 1e-9 * sizes[0]).sum())]
+            if len(reached) == problem.n:
+                return seeds
+            seeds = np.vstack([seeds, self._off_center(span[len(reached)][None])])
+
+    def _off_center(self, rows: Array) -> Array:
+        if not self._problem.goal.monotone:
+            return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+        return np.asarray(self._center + 1e-2 * rows / np.linalg.norm(rows) * np.linalg.norm(self._center))
+
+    def _images(self, row: Array) -> Array:
+        images = row @ self._maps
+        # Pushing away from the center leaves slack in the cone, except where K B ≥ 0 has none to give.
+        pushed = images - self._push * (row @ self._axis)
+        images = np.where((pushed @ self._problem.B > 0).all(axis=1, keepdims=True), pushed, images)
+        return np.asarray(images / np.abs(images @ self._axis)[:, None] if self._hull == "cone" else images)
+
+    def _allowed(self, row: Array) -> bool:
+        length = np.linalg.norm(row)
+        if not self._problem.goal.monotone:
+            return bool(length < 1e6)
+        return bool(length < 1e9 and row @ self._axis > 0 and (row @ self._problem.B > -1e-12 * length).all())
+
+    def _engulfs(self, K: Array, seeds: Array) -> bool:
+        """Whether the seeds' descendants reach beyond every seed: then they grow for ever."""
+        if self._hull != "symmetric":
+            return False
+        return all(prominence(np.vstack([seed * (1 + 1e-6), K]), self._hull, 0) < INSIDE for seed in seeds)

@@ -1,0 +1,188 @@
+"""The starting cones. Each takes a row count, or None for its own, and gives no start where it does not apply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse import csgraph
+
+from kmono.pipeline.certification import frame as frames
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.frame import Frame
+from kmono.pipeline.certification.point import Point
+from kmono.pipeline.certification.problem import Problem
+from kmono.pipeline.codesign.hulls import fitted, resized
+from kmono.pipeline.codesign.propagation import propagate
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.rational import Array, Matrix
+from kmono.pipeline.model.settings import MAX_ROWS
+from kmono.pipeline.model.system import Form
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a start is made from. `F` is a guess at the gains."""
+
+    problem: Problem
+    p: int | None
+    form: Form
+    F: Array
+    rng: np.random.Generator
+    budget: Budget
+
+    def sized(self, point: Point) -> Point:
+        return resized(point, self.p or point.p, self.rng, self.budget)
+
+
+def given(draw: Draw, K: Matrix) -> Point:
+    """A cone that stays as it is: only its weights and the gains are sought."""
+    rows = draw.problem.cone(K)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return Point.on(draw.problem, frames.rigid(K), draw.form, rows / np.where(lengths > 0, lengths, 1), draw.F)
+
+
+def orthant_signs(problem: Problem) -> tuple[Array, bool]:
+    """The orthant that suits the signs of the couplings that no gain can change, and whether it suits them all."""
+    n = problem.n
+    if not problem.goal.monotone:
+        return np.ones(n), True
+    A = problem.closed(np.clip(np.zeros_like(problem.lower), problem.lower, problem.upper))
+    swing = np.abs(A[problem.count :]).sum(axis=0)
+    fixed = ~((problem.Bf != 0) @ (problem.lower < problem.upper) @ (problem.Cf != 0)) & ~np.eye(n, dtype=bool)
+    # One more node stands for the port, whose own order is fixed.
+    port = np.vstack([problem.B.T, problem.C])
+    positive, negative = np.zeros((2, n + 1, n + 1), bool)
+    positive[:n, :n], positive[n, :n] = (A[: problem.count].max(axis=0) + swing > 0) & fixed, (port > 0).any(axis=0)
+    negative[:n, :n], negative[n, :n] = (A[: problem.count].min(axis=0) - swing < 0) & fixed, (port < 0).any(axis=0)
+    agreement = (positive | positive.T) * 1.0 - (negative | negative.T)
+    signs = np.zeros(n + 1)
+    for root in (n, *range(n)):
+        if not signs[root]:
+            signs[root] = 1
+            order, parents = csgraph.breadth_first_order(np.abs(agreement), root, directed=False)
+            for node in order[1:]:
+                signs[node] = signs[parents[node]] * agreement[parents[node], node]
+    same = np.outer(signs, signs) > 0
+    return signs[:n], not ((positive & ~same) | (negative & same)).any()
+
+
+def orthant(draw: Draw) -> Point:
+    """The orthant whose signs fit the Jacobian's."""
+    return _in_frame(draw, frames.output_chain(draw.problem), np.diag(orthant_signs(draw.problem)[0]))
+
+
+def random(draw: Draw, frame: Frame | None = None) -> Point:
+    """Rows spread evenly about a random axis, with random gains."""
+    problem, rng = draw.problem, draw.rng
+    n, p = problem.n, draw.p or problem.n
+    K = np.eye(n)
+    if p > n:
+        around = n - problem.goal.monotone
+        K = rng.normal(size=(p, around))
+        if around == 2:
+            angles = (np.arange(p) + rng.uniform(0, 0.5, p)) * np.pi * (1 + problem.goal.monotone) / p
+            K = np.column_stack([np.cos(angles), np.sin(angles)])
+        K = np.hstack([np.ones((p, n - around)), K / np.linalg.norm(K, axis=1, keepdims=True)])
+    K = K @ np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.choice([-1, 1])
+    F = np.clip(rng.normal(size=draw.F.shape), problem.lower, problem.upper)
+    K = -K if (K @ problem.B).sum() < 0 else K
+    return _in_frame(replace(draw, F=F), frames.output_chain(problem) if frame is None else frame, K)
+
+
+def cascade(draw: Draw) -> Point | None:
+    """Random rows that respect the plant's one-way structure, where it has one."""
+    frame = frames.cascade(draw.problem)
+    if frame is None:
+        return None
+    point = random(replace(draw, p=None), frame)
+    signs = np.where(point.G.sum(axis=1) == 0, draw.rng.choice([-1.0, 1.0], point.p), np.sign(point.G.sum(axis=1)))
+    return draw.sized(Point.on(draw.problem, frame, draw.form, point.K * signs[:, None], point.F))
+
+
+def modal(draw: Draw) -> Point | None:
+    """From the mean closed loop's left eigenvectors: a row for each real mode and a polygon for each oscillation."""
+    problem = draw.problem
+    values, vectors = np.linalg.eig(problem.closed(draw.F)[: problem.count].mean(axis=0).T)
+    order = np.lexsort((np.abs(values.imag), -values.real))
+    modes = [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
+    K = _cone_of_modes(modes, problem) if problem.goal.monotone else _ball_of_modes(modes, problem)
+    if K is None or len(K) > MAX_ROWS or np.linalg.cond(K) > 1e9:
+        return None
+    return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(values.real.max() + problem.rate), draw.budget))
+
+
+def propagated(draw: Draw, most: int = MAX_ROWS) -> Point | None:
+    """The rows that the flow itself generates."""
+    grown = propagate(draw.problem, draw.F, draw.p or most, draw.budget, fill=draw.p is not None)
+    if grown is None and draw.p is not None:
+        grown = propagate(draw.problem, draw.F, min(3 * draw.p, MAX_ROWS), draw.budget)
+    return (
+        None if grown is None else draw.sized(fitted(draw.problem, draw.form, grown[0], draw.F, grown[1], draw.budget))
+    )
+
+
+def paper(draw: Draw) -> Point:
+    """Kawano and Forni's: the output, and six rows on half a circular cone. Another p spaces them likewise."""
+    problem = draw.problem
+    if problem.n != 3:
+        raise InputError(f"cone=paper is a cone in 3 states, but the closed loop has {problem.n}: use cone=auto")
+    angles = np.linspace(0, np.pi, (draw.p or 7) - 1)
+    rows = np.column_stack([-np.sin(angles), np.cos(angles), np.ones_like(angles)]) / math.sqrt(2)
+    K = np.vstack([np.eye(3)[0], rows.round(3)]) * problem.units.states
+    return _in_frame(draw, frames.output_chain(problem), K)
+
+
+STARTS: dict[str, Callable[[Draw], Point | None]] = {
+    "orthant": orthant,
+    "modal": modal,
+    "propagated": propagated,
+    "random": random,
+    "paper": paper,
+}
+
+
+def _in_frame(draw: Draw, frame: Frame, K: Array) -> Point:
+    """The point on K, with the rows that the frame can best stand for replaced by its own."""
+    R = draw.problem.cone(frame.R)
+    R /= np.linalg.norm(R, axis=1, keepdims=True)
+    mixing = np.tril(frame.mixing * draw.rng.uniform(0.3, 1, frame.mixing.shape), -1) + np.eye(len(R))
+    if len(R):
+        beyond = np.linalg.norm(K @ linalg.null_space(R), axis=1) / np.linalg.norm(K, axis=1)
+        K = np.vstack([mixing @ R, K[np.sort(np.argsort(beyond, kind="stable")[len(R) :])]])
+    return draw.sized(Point.on(draw.problem, frame, draw.form, K, draw.F))
+
+
+Modes = list[tuple[complex, Array]]
+
+
+def _polygon(mode: complex, vector: Array, gap: float, turn: float) -> Array:
+    """The fewest rows over that turn whose polygon the mode's spiral cannot leave, given its gap in decay rate."""
+    if not mode.imag:
+        return np.asarray(vector.real[None])
+    count = math.ceil(turn / 2 / math.atan(0.95 * max(gap, 1e-9) / mode.imag))
+    angles = np.arange(min(max(count, round(turn / np.pi) + 1), MAX_ROWS + 1))
+    return np.asarray((np.exp(1j * turn * angles / len(angles))[:, None] * vector).real)
+
+
+def _ball_of_modes(modes: Modes, problem: Problem) -> Array:
+    return np.vstack([_polygon(mode, vector, -mode.real - problem.rate, np.pi) for mode, vector in modes])
+
+
+def _cone_of_modes(modes: Modes, problem: Problem) -> Array | None:
+    (slowest, center), others = modes[0], modes[1:]
+    if slowest.imag:
+        return None
+    center = center.real * (-1 if (center.real @ problem.B).sum() < 0 else 1)
+    real = np.array([vector.real for mode, vector in others if not mode.imag]).reshape(-1, problem.n)
+    if len(real) == len(others):
+        # In Helmert's basis, any falling real spectrum has positive off-diagonal entries (Soules).
+        return np.asarray(
+            math.sqrt(problem.n) * linalg.helmert(problem.n, full=True).T @ np.vstack([center, real[::-1]])
+        )
+    polygons = [_polygon(mode, v, slowest.real - mode.real, 2 * np.pi) for mode, v in others if mode.imag]
+    # The polygons lean away from the real modes, which puts the center strictly inside.
+    return np.asarray(center + np.vstack([real, np.vstack(polygons) - real.sum(axis=0) * 1e-2 / max(len(real), 1)]))

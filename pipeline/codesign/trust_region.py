@@ -1,0 +1,100 @@
+"""Our steps: a smooth relaxation for the coarse work, then LPs in a trust region to finish."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.conditions import Move, add_conditions, terms
+from kmono.pipeline.certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
+from kmono.pipeline.certification.geometry import basis_rows, interior_point
+from kmono.pipeline.certification.point import NOISE, Point
+from kmono.pipeline.certification.weights import reweigh
+from kmono.pipeline.codesign.relaxation import relax
+from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.model.settings import Tolerances
+from kmono.solvers.affine import Affine, Builder
+
+# The most coefficients in an LP that is solved once for a start, and in one that is solved at every step.
+LARGEST_LP = 1_000_000
+LARGEST_STEP = 150_000
+FIRST_RADIUS = 0.1
+LAST_RADIUS = 1e-7
+# The LPs give up when this many steps have not halved the violation.
+PATIENCE = 8
+# They take over from the relaxation only if the least slack is above this.
+NEAR = -2e-2
+
+
+def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Point]:
+    point = start.point
+    if start.coarse:
+        for point in relax(start.point, budget, start.facets):
+            if point.is_monotone and (met := reweigh(point)):
+                point = met
+                break
+            yield point
+        if point.margin < NEAR:
+            return
+    elif met := reweigh(point):
+        point = met
+    if point.margin > -NOISE and terms(point, moving=False) > LARGEST_STEP:
+        yield point
+    if terms(point, moving=False) <= LARGEST_LP:
+        yield from _steps(point, tolerances.margin, budget)
+
+
+def _steps(start: Point, margin: float, budget: Budget) -> Iterator[Point]:
+    """Solve the true LP at each trial point, and accept it on real against predicted gain."""
+    point = solve_fixed_cone(start, margin, budget)
+    if point is None:
+        return
+    yield point
+    if terms(point, moving=True) > LARGEST_STEP:
+        return
+    radius, history = FIRST_RADIUS, [violation(point)]
+    while radius > LAST_RADIUS and (len(history) <= PATIENCE or history[-1] < history[-PATIENCE - 1] / 2):
+        step = _linear_step(point, radius, margin, budget)
+        if step is None:
+            return
+        trial, predicted = solve_fixed_cone(step[0], margin, budget), history[-1] - step[1]
+        if history[-1] > NOISE and predicted < 1e-4 * history[-1]:
+            return
+        left = np.inf if trial is None else violation(trial)
+        ratio = 0.5 if left < NOISE else (history[-1] - left) / max(predicted, NOISE)
+        radius *= 2.0 if ratio > 0.7 and radius < 0.25 else 1.0 if ratio > 0.25 else 0.35
+        if trial is not None and ratio > 0:
+            point = trial
+            history.append(left)
+            yield point
+
+
+def _linear_step(point: Point, radius: float, margin: float, budget: Budget) -> tuple[Point, float] | None:
+    """The best move of K within the radius, F and P being free, and the violation that the linear model predicts."""
+    problem, p = point.problem, point.p
+    movable = point.frame.moves(p)
+    movable[len(point.frame) :] = np.isin(np.arange(p), basis_rows(point.K))
+    lp = Builder()
+    Q = lp.change((p, p), radius, radius, MOVE_PRICE, movable)
+    if not problem.goal.decays:
+        # With no weights to fix the rows' lengths, shrinking a row would hide its violation.
+        lp.require(Q @ np.ones((p, 1)), upper=0.0)
+    if problem.goal.monotone and p > problem.n:
+        inside = interior_point(point.K)
+        if inside is None:
+            return None
+        height = (point.K @ inside)[:, None]
+        lp.require((Q @ height) * (1 / height), -0.5)
+    objective = LeastViolation(lp, margin)
+    move = Move(Q, np.ones(p), Affine.of(np.zeros((p, 1))))
+    unknowns = add_conditions(lp, point, gains(lp, point), move, objective)
+    x = budget.solve(lp.program())
+    if x is None:
+        return None
+    K = point.K + Q.at(x) @ point.K
+    if np.linalg.matrix_rank(K / np.linalg.norm(K, axis=1, keepdims=True)) < problem.n:
+        return None
+    return replace(unknowns.point(point, x), K=K), objective.violation(x)
