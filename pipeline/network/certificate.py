@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array, Vector
 from kmono.pipeline.model.system import Form
@@ -20,6 +22,11 @@ class Scalings:
 
     mantissas: Array
     exponents: Indices
+
+    @property
+    def logs(self) -> Array:
+        """log₂ α."""
+        return np.log2(self.mantissas) + self.exponents
 
 
 @dataclass(frozen=True)

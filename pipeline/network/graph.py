@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -14,12 +14,12 @@ from scipy import sparse
 
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.rational import ONE, Array
-from kmono.pipeline.model.system import System
+from kmono.pipeline.model.system import Form, System
 from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES, Choice, Wiring
 
 Indices = NDArray[np.int64]
-# The checker's rounding bound needs slopes that are zero or far from under- and overflow.
-SLOPES = (1e-100, 1e100)
+# Weights and slopes up to this size can be multiplied and summed without overflow.
+LARGEST = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Network:
 
     linear: Σ W_ij φ_ij(y_j).   diffusive: Σ W_ij φ_ij(y_j - y_i).   bounded: any g_i(y) with lower ≤ ∂g/∂y ≤ W.
 
-    The matrices hold finite doubles, with sorted indices, no duplicates and no stored zeros.
+    The matrices are as `matrices.canonical` leaves them.
     """
 
     kinds: tuple[NodeKind, ...]
@@ -75,6 +75,9 @@ class Network:
 
     def __post_init__(self) -> None:
         self._check_nodes()
+        for matrix in (self.W, self.lower):
+            if matrix is not None:
+                _check_matrix(matrix)
         self._check_coupling()
         self._check_shape()
 
@@ -112,6 +115,26 @@ class Network:
             return matrix
         return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(width), format="coo"))
 
+    def sides(self, form: Form) -> tuple[Ports, Ports]:
+        """The ports that q belongs to, and those that r belongs to."""
+        return (self.outputs, self.inputs) if form == "sum" else (self.inputs, self.outputs)
+
+    def spread(self, ports: Ports, vectors: Sequence[Iterable[float]]) -> Array:
+        """A value for each of these ports, from a vector for each kind."""
+        values = np.empty(len(ports.node))
+        for members, vector in zip(self.members, vectors, strict=True):
+            for k, value in enumerate(vector):
+                values[ports.first[members] + k] = value
+        return values
+
+    def peaks(self, ports: Ports, values: Array) -> list[list[float]]:
+        """For each kind, the largest value at each of its nodes' ports."""
+        widths = [ports.first[members[0] + 1] - ports.first[members[0]] for members in self.members]
+        return [
+            [float(values[ports.first[members] + k].max()) for k in range(width)]
+            for members, width in zip(self.members, widths, strict=True)
+        ]
+
     def label(self, node: int) -> str:
         """As the user's file names it; the rows of a matrix count from 1."""
         return str(node + 1 if self.labels is None else self.labels[node])
@@ -131,7 +154,7 @@ class Network:
         low, high = self.slope
         if self.coupling not in ("linear", "diffusive", "bounded") or self.wiring not in ("nodes", "ports"):
             raise InputError("the coupling or the wiring is of an unknown kind")
-        if not low <= high or any(end and not SLOPES[0] <= abs(end) <= SLOPES[1] for end in self.slope):
+        if not low <= high or any(end and not 1 / LARGEST <= abs(end) <= LARGEST for end in self.slope):
             raise InputError(f"the slopes [{low:g}, {high:g}] must be in order, each 0 or from 1e-100 to 1e100 in size")
         if (self.coupling == "bounded") != (self.lower is not None):
             raise InputError("network.coupling=bounded and network.lower go together: W then bounds from above")
@@ -161,3 +184,10 @@ class Network:
             raise InputError("W is {}×{} but {} need {}×{}".format(*self.W.shape, what, *wanted))
         if self.edges * width > MAX_EDGES:
             raise InputError(f"the network has {self.edges * width:,} links; the limit is {MAX_EDGES:,}")
+
+
+def _check_matrix(matrix: sparse.csr_array) -> None:
+    if matrix.format != "csr" or matrix.dtype != np.float64 or not matrix.has_canonical_format:
+        raise InputError("the weights must be a CSR matrix of doubles with sorted indices and no duplicates")
+    if not -LARGEST <= matrix.data.min(initial=0) <= matrix.data.max(initial=0) <= LARGEST:
+        raise InputError(f"the weights must be finite and at most {LARGEST:g} in size")

@@ -28,7 +28,7 @@ class NetworkSettings:
     `bounded` is any coupling whose derivatives lie between the matrix in the file `lower` and W.
     min_slope, max_slope: each link passes through a function with slopes in this range.
     directed: for edge lists (true) and rings (false). layout (auto): whether a table is a matrix or an edge list.
-    wiring (nodes): whether W has a row and a column for each node, or a row for each input and a column for each output.
+    wiring (nodes): whether W's rows and columns stand for nodes, or for single inputs and outputs (`ports`).
     amplitude: of the sine that drives every input in simulation.
     """
 

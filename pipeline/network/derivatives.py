@@ -1,0 +1,126 @@
+"""Proved bounds on the coupling's derivatives ∂u/∂y at scale ±1. This is a part of the checker.
+
+A stored weight w stands for every real number of its sign within 2⁻⁵³ max(|w|, TINY) of it, and so for every decimal
+that reads as w; likewise a slope. The bounds hold for all of them.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.model.rational import ZERO, Array
+from kmono.pipeline.network.graph import Network
+
+# The least normal double. Sizes are raised to it, which leaves every rounding error a relative one.
+TINY = sys.float_info.min
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Rows are inputs and columns are outputs. A self-term is the derivative of a node's k-th input by its k-th output.
+
+    low ≤ self-terms ≤ high, exactly. `links` bounds the size of each other entry but for three roundings, and holds
+    zeros in place of the self-terms. `cooperative` says that none of those other entries is ever negative.
+    """
+
+    links: sparse.csr_array
+    low: Array
+    high: Array
+    cooperative: bool
+
+
+def rounding_margin(matrix: sparse.csr_array) -> float:
+    """Exceeds the relative error of a sum of sizes along a row or a column, followed by a dozen more roundings."""
+    return (max(matrix.shape) + 16) * 2.0**-51  # type: ignore[no-any-return]
+
+
+def derivatives(network: Network) -> Derivatives:
+    """Nodes with unequal numbers of inputs and outputs leave no diagonal: every entry then counts as a link."""
+    W, margin = network.by_port(network.W), rounding_margin(network.W)
+    a, b = network.slope if network.scale >= 0 else (-network.slope[1], -network.slope[0])
+    top, top_diagonal = _split(W, network.square)
+    if network.lower is None:
+        bottom, bottom_diagonal = top, top_diagonal
+        links = _like(top, np.abs(top.data))
+    else:
+        bottom, bottom_diagonal = _split(network.by_port(network.lower), network.square)
+        links = abs(top).maximum(abs(bottom))
+    stored = links.data > 0
+    np.maximum(links.data, TINY, out=links.data, where=stored)
+    links.data *= max(abs(a), abs(b))
+    np.maximum(links.data, TINY, out=links.data, where=stored)
+
+    if network.coupling == "diffusive":
+        # Each link adds minus its own derivative to the self-term; a self-loop acts on y_i - y_i = 0.
+        ones = np.ones(W.shape[1])
+        parts = [tuple(_like(top, np.maximum(sign * top.data, 0)) @ ones for sign in (-1, 1))]
+    else:
+        parts = [(np.maximum(diagonal, 0), np.maximum(-diagonal, 0)) for diagonal in (top_diagonal, bottom_diagonal)]
+    high = np.max([_above(b, plus, margin) + _above(-a, minus, margin) for plus, minus in parts], axis=0)
+    low = -np.max([_above(-a, plus, margin) + _above(b, minus, margin) for plus, minus in parts], axis=0)
+    cooperative = (a >= 0 or top.data.max(initial=0) <= 0) and (b <= 0 or bottom.data.min(initial=0) >= 0)
+    return Derivatives(links, low, high, bool(cooperative))
+
+
+def self_term_room(node: Certificate) -> Fraction | None:
+    """The largest d for which a self-term of -d counts with its sign; None if every d does.
+
+    For a monotone node this is condition (iia), off-diagonal of P - d G H ≥ 0. For any node, up to this d the
+    off-diagonal entries of P - d G H shrink in size by d |G| |H|, and its diagonal falls by as much.
+    """
+    G, H, count = node.G, node.H, len(node.jacobian.nominal)
+    if H is None or G.shape[1] != H.shape[0]:
+        return ZERO
+    loop = G @ H
+    if abs(loop) != abs(G) @ abs(H) or any(i == j and value < 0 for (i, j), value in loop.entries.items()):
+        return ZERO
+    rooms = []
+    for (i, j), value in loop.entries.items():
+        if i != j:
+            swing = sum(abs(direction[i, j]) for direction in node.P[count:])
+            rooms.append(max(ZERO, min(P[i, j] / value for P in node.P[:count]) - swing / abs(value)))
+    return min(rooms, default=None)
+
+
+def unit_room(network: Network, nodes: tuple[Certificate, ...], scale: Fraction) -> Array:
+    """For each input, a lower bound on its node's `self_term_room` over the size of the scale."""
+    rooms = [self_term_room(node) for node in nodes]
+    bounds = [
+        math.inf if room is None or not scale else math.nextafter(float(min(room / abs(scale), 10**300)), 0)
+        for room in rooms
+    ]
+    return np.array(bounds)[network.kind_of[network.inputs.node]]
+
+
+def counted_self_terms(bounds: Derivatives, room: Array) -> Array:
+    """A self-term s counts as |s + d| - d, with d the room: with its sign down to -d, and by its size beyond."""
+    return np.maximum(bounds.high, -bounds.low - 2 * room)
+
+
+def _split(matrix: sparse.csr_array, square: bool) -> tuple[sparse.csr_array, Array]:
+    """The matrix with zeros on its diagonal, and that diagonal."""
+    diagonal = matrix.diagonal() if square else np.zeros(matrix.shape[0])
+    loops = np.flatnonzero(diagonal)
+    if len(loops):
+        matrix = _like(matrix, matrix.data.copy())
+        matrix[loops, loops] = 0
+    return matrix, diagonal
+
+
+def _like(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _above(slope: float, weight: Array, margin: float) -> Array:
+    """An upper bound on slope × weight, for a computed weight ≥ 0. It is exactly 0 where the product is."""
+    if slope > 0:
+        return np.where(weight > 0, np.maximum(slope * np.maximum(weight, TINY), TINY) * (1 + margin), 0)
+    product = slope * weight
+    return np.where((weight >= TINY) & (product <= -TINY), product * (1 - margin), 0)

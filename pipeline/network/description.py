@@ -1,0 +1,133 @@
+"""The network file: the kinds of node, which node is of which kind, and the coupling."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from kmono.pipeline.model.documents import load_document
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.keys import Section, choose, fold, parse_flag
+from kmono.pipeline.model.matrices import parse_matrix
+from kmono.pipeline.model.numbers import describe, parse_count, parse_number
+from kmono.pipeline.model.rational import Array
+from kmono.pipeline.model.reader import load_system, parse_system
+from kmono.pipeline.model.system import System
+from kmono.pipeline.model.text import quote, read_text
+from kmono.pipeline.network.delimited import Table
+from kmono.pipeline.network.matrices import Weights, as_weights
+from kmono.pipeline.network.readers import MAX_BYTES, read_weights
+from kmono.pipeline.network.settings import Choice, Coupling, Layout, NetworkSettings, Wiring
+
+SUFFIXES = (".yaml", ".yml", ".json")
+_SETTINGS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("scale", "min_slope", "max_slope"), lambda value: float(parse_number(value))),
+    "coupling": partial(choose, known=get_args(Coupling)),
+    "theorem": partial(choose, known=get_args(Choice)),
+    "layout": partial(choose, known=get_args(Layout)),
+    "wiring": partial(choose, known=get_args(Wiring)),
+    "directed": parse_flag,
+}
+_KEYS = ("name", "description", "weights", "lower", "kinds", "nodes", *_SETTINGS)
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    """A row for each node. A parameter's column has NaN where a cell is empty."""
+
+    labels: list[str]
+    kinds: list[str]
+    parameters: Mapping[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a network is built from. Its nodes get their kinds from `table`, or else in order by `counts`."""
+
+    settings: NetworkSettings
+    systems: Mapping[str, System]
+    weights: Weights | None = None
+    lower: Weights | None = None
+    counts: Mapping[str, int] = field(default_factory=dict)
+    table: NodeTable | None = None
+
+
+def read_description(path: Path, settings: NetworkSettings, system: System) -> Description:
+    """Settings that are given win over the file's. `system` is the node wherever the file names none."""
+    document = load_document(path)
+    try:
+        return _parse(Section(document, _KEYS), path.parent, settings, system)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(top: Section, folder: Path, settings: NetworkSettings, system: System) -> Description:
+    stated = {key: top.need(key, parse) for key, parse in _SETTINGS.items() if key in top}
+    settings = replace(settings, **{key: x for key, x in stated.items() if getattr(settings, key) in (None, "auto")})
+    systems, counts, kinds = {}, {}, top.section("kinds", None)
+    for name in kinds:
+        if isinstance(kinds.values[name], str):
+            systems[name] = kinds.need(name, partial(_system, folder=folder))
+            continue
+        kind = kinds.section(name, ("system", "count"))
+        systems[name] = kind.get("system", partial(_system, folder=folder)) or system
+        if "count" in kind:
+            counts[name] = kind.need("count", parse_count)
+    if counts and "nodes" in top:
+        raise top.error("nodes", "give the nodes their kinds by this table or by `count`, not by both")
+    systems = systems or {system.name or "node": system}
+    weights = partial(_weights, folder=folder, settings=settings)
+    table = top.get("nodes", lambda value: _node_table(_path(value, folder), list(systems)))
+    return Description(settings, systems, top.get("weights", weights), top.get("lower", weights), counts, table)
+
+
+def _path(value: object, folder: Path) -> Path:
+    if not isinstance(value, str):
+        raise InputError(f"expected a path, found {describe(value)}")
+    return folder / value.strip().replace("\\", "/")
+
+
+def _system(value: object, folder: Path) -> System:
+    return parse_system(value, folder) if isinstance(value, Mapping) else load_system(_path(value, folder))
+
+
+def _weights(value: object, folder: Path, settings: NetworkSettings) -> Weights:
+    if isinstance(value, str) and not value.lstrip().startswith("["):
+        return read_weights(_path(value, folder), settings)
+    return as_weights(parse_matrix(value, None).floats())
+
+
+def _node_table(path: Path, names: list[str]) -> NodeTable:
+    text = read_text(path, MAX_BYTES)
+    try:
+        table = Table.of(text)
+        row = next((k for k, cells in enumerate(table.head[:-1]) if "node" in map(fold, cells) and cells[1:]), None)
+        if row is None:
+            raise InputError("the table needs a header with `node`, and `kind` or parameters, and rows below it")
+        cells = dict(zip(table.head[row], table.columns(row + 1, as_text=True), strict=False))
+        if len(set(map(fold, cells)) & {"node", "kind"}) < min(2, len(names)):
+            raise InputError("the table needs the columns `node` and `kind`")
+        labels, kinds, parameters = [], names[:1] * len(next(iter(cells.values()))), {}
+        for title, column in cells.items():
+            if fold(title) == "node":
+                labels = list(column)
+            elif fold(title) == "kind":
+                spelt = {cell: cell if cell in names else choose(cell, names, "kind") for cell in set(column)}
+                kinds = [spelt[cell] for cell in column]
+            elif title:
+                parameters[title] = np.where(
+                    column == "", np.nan, table.numbers(np.where(column, column, "0"), row + 1)
+                )
+        seen: set[str] = set()
+        for k, label in enumerate(labels):
+            if not label or label in seen:
+                raise InputError(f"line {table.line(row + 1 + k)}: the node {quote(label)} is empty or listed twice")
+            seen.add(label)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    return NodeTable(labels, kinds, parameters)

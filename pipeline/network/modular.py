@@ -1,0 +1,129 @@
+"""Modular design: each kind of node is designed on its own, for its own goal or for what the network asks of it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from kmono.pipeline.certification.decimals import round_down, significant
+from kmono.pipeline.codesign.design import design
+from kmono.pipeline.codesign.outcome import Design, Progress
+from kmono.pipeline.model.rational import ONE, Array, Vector
+from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.model.system import Form, Goal, spread
+from kmono.pipeline.network.derivatives import Derivatives, counted_self_terms
+from kmono.pipeline.network.graph import Network
+from kmono.pipeline.network.outcome import NodeResult
+from kmono.pipeline.network.supply import Fit, Supply, required_r
+from kmono.pipeline.vertices.derive import enclose
+
+
+class Designer:
+    """Holds the latest design of each kind that has a certificate. All designs share one time limit."""
+
+    def __init__(self, network: Network, settings: Settings, progress: Progress | None) -> None:
+        started = time.perf_counter()
+        self._network, self._settings, self._progress = network, settings, progress
+        self._tried: dict[tuple[int, Goal], NodeResult] = {}
+        waiting = Design("not_found", "The run ended before this kind of node was designed.")
+        self.kinds = tuple(
+            NodeResult(kind.name, len(members), kind.system, enclose(kind.system), waiting)
+            for kind, members in zip(network.kinds, network.members, strict=True)
+        )
+        self.interrupted = False
+        self.seconds = time.perf_counter() - started
+
+    def design_own_goals(self) -> None:
+        """Those that have a supply rate; the others wait for the network's."""
+        goals = [kind.system.goal for kind in self._network.kinds]
+        self._design([goal if goal.supplied else None for goal in goals], share=1 / 2)
+
+    def redesign(self, bounds: Derivatives, form: Form, fit: Fit | None, stable: bool) -> Iterator[None]:
+        """Yields after each round that tried something new: first for the supply rate that W asks for, then for the
+        least gain, then for the least gain without condition (iia). A `stable` network lacks only that condition.
+        """
+        goals = [self._ported_goal(k, bounds, form, fit) for k in range(len(self.kinds))]
+        if stable:
+            # Monotonicity is worth a short search only.
+            self._settings = replace(self._settings, search=replace(self._settings.search, restarts=2))
+            rounds = [(goals, 1 / 4)]
+        else:
+            least = [replace(goal, optimize="gain") for goal in goals]
+            rounds = [(self._required_goals(goals, bounds, form, fit), 1 / 2), (least, 1.0)]
+            if any(goal.diffusion for goal in goals):
+                rounds[1:] = [(least, 2 / 3), ([replace(goal, diffusion=Fraction(0)) for goal in least], 1.0)]
+        for wanted, share in rounds:
+            if self._design(wanted, share):
+                yield
+
+    def _ported_goal(self, k: int, bounds: Derivatives, form: Form, fit: Fit | None) -> Goal:
+        """The kind's own goal with a supply rate in this form, and with room for its most negative self-term."""
+        network, goal = self._network, self._network.kinds[k].system.goal
+        if not goal.supplied:
+            goal = replace(goal, kind="dissipative" if goal.monotone else "contracting", port=not goal.monotone)
+        if form not in goal.forms and max(len(goal.q), len(goal.r)) > 1:
+            goal = replace(goal, q=(ONE,), r=(ONE,))
+        if fit is not None and len(fit.supplies[k].q) > 1:
+            goal = replace(goal, q=_short(fit.supplies[k].q))
+        elif not all(goal.q):
+            goal = replace(goal, q=(ONE,))
+        degree = max(network.peaks(network.inputs, -bounds.low)[k])
+        if goal.monotone and degree > 0 and network.scale:
+            goal = replace(goal, diffusion=round_down(Fraction(degree * 1.00002) * abs(network.scale), 6))
+        return goal if goal.forms == (form,) else replace(goal, form=form)
+
+    def _required_goals(self, goals: list[Goal], bounds: Derivatives, form: Form, fit: Fit | None) -> list[Goal]:
+        """Kinds with a controller get the r that the network needs. The rest can only seek their least gain."""
+        network = self._network
+        free = [kind.system.controller is not None and kind.system.goal.optimize != "gain" for kind in network.kinds]
+        if not any(free):
+            return [replace(goal, optimize="gain") for goal in goals]
+        self._design([None if can else replace(g, optimize="gain") for g, can in zip(goals, free, strict=True)], 1 / 3)
+        supplies = fit.supplies if fit else [self._supply(k, goal, form) for k, goal in enumerate(goals)]
+        room = np.array([np.inf if goal.monotone else 0 for goal in goals])[network.kind_of[network.inputs.node]]
+        factor = required_r(network, bounds, counted_self_terms(bounds, room), form, supplies, free)
+        required = []
+        for kind, goal, supply, can in zip(self.kinds, goals, supplies, free, strict=True):
+            r = _short(supply.r * factor)
+            if kind.design.certificate is not None and (kind.system.goal.q, kind.system.goal.forms) == (
+                goal.q,
+                (form,),
+            ):
+                r = tuple(map(min, r, spread(goal.r, len(r))))
+            required.append(replace(goal, r=r) if can else replace(goal, optimize="gain"))
+        return required
+
+    def _supply(self, k: int, goal: Goal, form: Form) -> Supply:
+        """The kind's supply rate as far as it is known: a kind without a design starts from a gain of 1."""
+        inputs, outputs = self._network.kinds[k].ports
+        q = np.array(spread(goal.q, outputs if form == "sum" else inputs), dtype=float)
+        node = self.kinds[k].design.certificate
+        if node is not None and node.form == form and node.system.goal.q == goal.q:
+            return Supply(q, np.array(node.least_r, dtype=float))
+        return Supply(q, np.full(inputs if form == "sum" else outputs, q.max()))
+
+    def _design(self, goals: Sequence[Goal | None], share: float) -> bool:
+        """Spend that share of the time left on these goals; says whether any of them was new."""
+        kinds, until = list(self.kinds), self.seconds + share * (self._settings.search.max_seconds - self.seconds)
+        new = [(k, goal) for k, goal in enumerate(goals) if goal is not None and (k, goal) not in self._tried]
+        for done, (k, goal) in enumerate(new):
+            if self.interrupted or until <= self.seconds:
+                break
+            started, system = time.perf_counter(), replace(kinds[k].system, goal=goal)
+            search = replace(self._settings.search, max_seconds=(until - self.seconds) / (len(new) - done))
+            found = design(system, kinds[k].jacobian, replace(self._settings, search=search), self._progress)
+            self.seconds += time.perf_counter() - started
+            self.interrupted = found.interrupted
+            self._tried[k, goal] = replace(kinds[k], system=system, design=found)
+            if found.certificate is not None or kinds[k].design.certificate is None:
+                kinds[k] = self._tried[k, goal]
+        self.kinds = tuple(kinds)
+        return bool(new)
+
+
+def _short(values: Array) -> Vector:
+    return tuple(significant(value, 3) for value in values)
