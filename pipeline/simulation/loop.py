@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,9 @@ from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import Equations
 
 DIFFERENCE_STEP = 1e-6
+MOST_VERTICES = 64
+# A plant of listed vertices has this one parameter: a vertex's index, or -1 for the field that stands for them all.
+VERTEX = "vertex"
 
 
 class ClosedLoop:
@@ -19,6 +23,7 @@ class ClosedLoop:
 
     L holds the feedback. η' = y - rate η is there only for a supply rate in `sum` form, whose inequality needs
     that integral of the output; the integrator then supplies it to its own accuracy.
+    `uncertain` has the nominal value and the extremes of each parameter.
     """
 
     def __init__(self, certificate: Certificate) -> None:
@@ -34,17 +39,29 @@ class ClosedLoop:
             Bf, Cf = system.feedback_maps()
             self.L[: self.size, : self.size] = (Bf @ certificate.F @ Cf).floats()
         self.low, self.high = np.full(len(self.L), -np.inf), np.full(len(self.L), np.inf)
+        self.uncertain: dict[str, tuple[float, list[float]]] = {}
+        self._vertices: list[Array] = []
         if isinstance(system.plant, Equations):
+            ranges = {name: [float(end) for end in ends] for name, ends in system.plant.parameters.items()}
+            self.uncertain = {name: (sum(ends) / 2, ends) for name, ends in ranges.items() if ends[0] != ends[1]}
             for i, name in enumerate(system.plant.dynamics):
                 low, high = system.plant.domain.get(name, (None, None))
                 self.low[i] = -np.inf if low is None else float(low)
                 self.high[i] = np.inf if high is None else float(high)
+        elif len(system.plant) > 1:
+            self._vertices = [A.floats() for A in system.plant[:: math.ceil(len(system.plant) / MOST_VERTICES)]]
+            self.uncertain = {VERTEX: (-1, list(range(len(self._vertices))))}
 
     def velocity(self, s: Array, parameters: Mapping[str, Array]) -> Array:
         """With no input. Outside the domain, where f may be undefined, f is taken at the nearest point inside."""
         x = np.clip(s[:, : self.n], self.low[: self.n], self.high[: self.n])
+        f = self._field(x.T, parameters).T
+        if self._vertices and VERTEX in parameters:
+            for vertex in np.unique(parameters[VERTEX][parameters[VERTEX] >= 0]):
+                chosen = parameters[VERTEX] == vertex
+                f[chosen] = x[chosen] @ self._vertices[vertex].T
         velocity = s @ self.L.T
-        velocity[:, : self.n] += self._field(x.T, parameters).T
+        velocity[:, : self.n] += f
         return velocity
 
     def jacobians(self, s: Array, parameters: Mapping[str, Array], widths: Array) -> Array:

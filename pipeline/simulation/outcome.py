@@ -19,7 +19,7 @@ class Pairs:
     """Pairs of experiments on one plant each. The first trajectory of a pair has no input; the second has `step`.
 
     `starts` is indexed [pair, side, state] and `step` [pair, input]. An `ordered` pair starts with K δx ≥ 0 and has
-    step ≥ 0. A `nominal` pair has each parameter in the middle of its range; the others have it at one end.
+    step ≥ 0. A `nominal` pair has each parameter in the middle of its range; the others have it at an extreme.
     """
 
     starts: Array

@@ -11,7 +11,7 @@ import numpy as np
 
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Equations, spread
+from kmono.pipeline.model.system import spread
 from kmono.pipeline.simulation.loop import ClosedLoop
 from kmono.pipeline.simulation.outcome import Pairs
 from kmono.pipeline.simulation.settings import SimulationSettings
@@ -33,19 +33,19 @@ class Plan:
 
 
 def make_plan(certificate: Certificate, loop: ClosedLoop, settings: SimulationSettings, seed: int) -> Plan:
-    """`settings.pairs` nominal pairs; as many at the ends of the parameters' ranges; as many with an input step."""
-    system, rng = certificate.system, np.random.default_rng(seed % 2**64)
-    ranges = system.plant.parameters if isinstance(system.plant, Equations) else {}
-    uncertain = {name: (float(low), float(high)) for name, (low, high) in ranges.items() if low != high}
-    groups = ["nominal"] + ["corner"] * bool(uncertain) + ["driven"] * system.goal.has_port
-    group, place = np.repeat(groups, settings.pairs), np.tile(np.arange(settings.pairs), len(groups))
+    """Nominal pairs; as many with the parameters at extremes; as many with an input step."""
+    system, rng = certificate.system, np.random.default_rng(seed)
+    count = settings.pairs_for(loop.size)
+    groups = ["nominal"] + ["corner"] * bool(loop.uncertain) + ["driven"] * system.goal.has_port
+    group, place = np.repeat(groups, count), np.tile(np.arange(count), len(groups))
     nominal, driven = group == "nominal", group == "driven"
     ordered = system.goal.monotone & ((place % 3 < 2) | (not system.goal.decays))
     parameters = {
-        name: np.where(nominal, sum(ends) / 2, rng.choice(ends, len(group))) for name, ends in uncertain.items()
+        name: np.where(nominal, middle, _dealt(extremes, len(group), rng))
+        for name, (middle, extremes) in loop.uncertain.items()
     }
 
-    center, widths = _box(certificate, loop, settings.radius)
+    center, widths = start_box(certificate, loop, settings.radius)
     starts = np.array([center + widths * _start_pair(certificate, widths, order, rng) for order in ordered])
     # Every other driven pair starts together, so that its difference is the step response alone.
     together = driven & (place % 2 == 0)
@@ -66,7 +66,12 @@ def make_plan(certificate: Certificate, loop: ClosedLoop, settings: SimulationSe
     return Plan(Pairs(starts, step, parameters, ordered, nominal), times, widths)
 
 
-def _box(certificate: Certificate, loop: ClosedLoop, radius: float) -> tuple[Array, Array]:
+def _dealt(values: list[float], count: int, rng: np.random.Generator) -> Array:
+    """Like cards from one shuffled deck after another, so that no value is left out by chance."""
+    return np.concatenate([rng.permutation(values) for _ in range(count // len(values) + 1)])[:count]
+
+
+def start_box(certificate: Certificate, loop: ClosedLoop, radius: float) -> tuple[Array, Array]:
     """The center and half-widths of the box of starts: around 0, but for the states that the domain bounds."""
     K = certificate.K.floats()
     if certificate.interior is not None:

@@ -18,7 +18,7 @@ class SimulationSettings:
     integrator of scipy and `tolerance` is its relative one. Each trajectory is sampled at `samples` even times.
     """
 
-    pairs: int = 6
+    pairs: int | None = None
     horizon: float | None = None
     radius: float = 2.0
     samples: int = 200
@@ -27,10 +27,14 @@ class SimulationSettings:
 
     def __post_init__(self) -> None:
         for name, low, high in (("pairs", 1, 1000), ("samples", 2, 100_000), ("tolerance", 1e-13, 1e-3)):
-            if not low <= getattr(self, name) <= high:
-                raise InputError(f"simulation.{name} must lie between {low:g} and {high:g}, not {getattr(self, name)}")
+            if (value := getattr(self, name)) is not None and not low <= value <= high:
+                raise InputError(f"simulation.{name} must lie between {low:g} and {high:g}, not {value}")
         for name, value in (("horizon", self.horizon), ("radius", self.radius)):
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"simulation.{name} must be positive and finite, not {value}")
         if self.method not in METHODS:
             raise InputError(f"simulation.method must be one of {', '.join(METHODS)}, not {self.method!r}")
+
+    def pairs_for(self, states: int) -> int:
+        """Left at None there are six, or fewer on a large loop, where a stiff step costs the cube of its size."""
+        return self.pairs or (6 if states <= 40 else 3 if states <= 100 else 1)

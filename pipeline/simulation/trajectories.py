@@ -34,7 +34,7 @@ def simulate(certificate: Certificate, settings: SimulationSettings, seed: int) 
 
 def _simulate(certificate: Certificate, settings: SimulationSettings, seed: int) -> Simulation:
     p, size = certificate.K.shape
-    if settings.pairs * max(settings.samples * p, size**2) > MOST_NUMBERS:
+    if settings.pairs_for(size) * max(settings.samples * p, size**2) > MOST_NUMBERS:
         return Simulation(failure="it would need too much memory (lower simulation.pairs or simulation.samples)")
     loop = ClosedLoop(certificate)
     plan = make_plan(certificate, loop, settings, seed)
