@@ -1,7 +1,61 @@
-"""Polyhedral cones and controllers for nonlinear plants, with exact certificates."""
+"""Polyhedral cones and controllers for nonlinear plants, with exact certificates.
 
+The names in `__all__` are the public API; see docs/api.md. Every submodule is private.
+"""
+
+import importlib
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 # In a checkout, conf/, pipeline/, solvers/ and experiments/ lie beside this package, not in it.
 if not (Path(__file__).parent / "pipeline").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
+
+__all__ = [
+    "InputError",
+    "NetworkResult",
+    "Rejected",
+    "Result",
+    "Simulation",
+    "SolverUnavailable",
+    "System",
+    "certify",
+    "certify_network",
+    "design",
+    "load",
+    "load_system",
+    "save",
+    "simulate",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from kmono._files import load, save, verify
+    from kmono._results import NetworkResult, Result, Simulation
+    from kmono._stages import certify, certify_network, design, simulate
+    from kmono._system import System, load_system
+    from kmono.pipeline.certification.check import Rejected
+    from kmono.pipeline.model.errors import InputError
+    from kmono.solvers.lp import SolverUnavailable
+else:
+    # Every run of the command line imports this file, so each name loads on first use.
+    _HOMES = {
+        "_files": ("load", "save", "verify"),
+        "_results": ("NetworkResult", "Result", "Simulation"),
+        "_stages": ("certify", "certify_network", "design", "simulate"),
+        "_system": ("System", "load_system"),
+        "pipeline.certification.check": ("Rejected",),
+        "pipeline.model.errors": ("InputError",),
+        "solvers.lp": ("SolverUnavailable",),
+    }
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

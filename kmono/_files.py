@@ -1,0 +1,92 @@
+"""The API's stored certificates: the same files that the command line writes and verifies."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+
+from kmono._results import BaseResult, NetworkResult, Result, proof_of
+from kmono.pipeline import result as stages
+from kmono.pipeline.certification import verify as checker
+from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.certification.storage import load_certificate, save_certificate
+from kmono.pipeline.codesign.outcome import Design
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.network import outcome, storage
+from kmono.pipeline.network.certificate import NetworkCertificate
+from kmono.pipeline.network.verify import verify_network
+from kmono.pipeline.reporting.folder import CERTIFICATE
+from kmono.pipeline.vertices.scope import scope_of
+
+
+def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Path:
+    """Write the exact certificate, and return its file. `path` is a folder or, but for a network, a .json file."""
+    proof, target = proof_of(result), Path(path).expanduser()
+    is_file = target.suffix.lower() == ".json"
+    if proof.network and proof.network.certificate:
+        if is_file:
+            raise InputError("the certificate of a network is two files: give a folder to save them in")
+        storage.save_network_certificate(proof.network.certificate, target)
+        return target / storage.CERTIFICATE
+    if not is_file and storage.is_network_certificate(target):
+        raise InputError(f"{target} holds the certificate of a network, which `load` would read first: choose another")
+    assert proof.certificate is not None
+    target = target if is_file else target / CERTIFICATE
+    save_certificate(proof.certificate, target)
+    return target
+
+
+def load(path: str | os.PathLike[str], /) -> Result | NetworkResult:
+    """Read a certificate, or a folder that has one, and check it exactly. Raises Rejected if it proves nothing."""
+    source = Path(path).expanduser()
+    if storage.is_network_certificate(source):
+        return _checked_network(storage.load_network_certificate(source))
+    return _checked(load_certificate(source / CERTIFICATE if source.is_dir() else source))
+
+
+def verify(source: Result | NetworkResult | str | os.PathLike[str], /) -> str:
+    """Check a result or a stored certificate again, exactly and with no solver, and say what it proves.
+
+    Raises Rejected, which names the first condition that fails.
+    """
+    if not isinstance(source, BaseResult):
+        return load(source).reason
+    proof = proof_of(source)
+    if proof.network and proof.network.certificate:
+        return _checked_network(proof.network.certificate).reason
+    assert proof.certificate is not None
+    return _checked(proof.certificate).reason
+
+
+def _checked(certificate: Certificate) -> Result:
+    checker.verify(certificate)
+    scope = scope_of(certificate.system, certificate.F)
+    return Result(stages.Result(certificate.system, certificate.jacobian, _design(certificate), scope))
+
+
+def _checked_network(certificate: NetworkCertificate) -> NetworkResult:
+    reason, network = verify_network(certificate), certificate.network
+    kinds = tuple(
+        outcome.NodeResult(kind.name, len(members), node.system, node.jacobian, _design(node))
+        for kind, members, node in zip(network.kinds, network.members, certificate.nodes, strict=True)
+    )
+    found = outcome.NetworkResult(
+        "certified",
+        reason,
+        network,
+        kinds,
+        certificate,
+        certificate.theorem,
+        certificate.monotone,
+        rate=float(certificate.claim.rate),
+        max_scale=abs(float(certificate.limit.scale)) if certificate.limit else math.inf,
+    )
+    first = kinds[0]
+    return NetworkResult(stages.Result(first.system, first.jacobian, first.design, found.scope, network=found), found)
+
+
+def _design(certificate: Certificate) -> Design:
+    """Only for a certificate that has just passed the exact check."""
+    reason = f"The certificate proves the goal `{certificate.system.goal.kind}`, in exact arithmetic."
+    return Design("certified", reason, certificate)

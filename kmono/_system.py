@@ -1,0 +1,82 @@
+"""The API's systems: built from Python values or read from a file."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from kmono._display import Displayed, View
+from kmono.conf import bundled_system
+from kmono.pipeline.model import reader
+from kmono.pipeline.model import system as model
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.writer import system_document
+from kmono.pipeline.reporting.description import describe
+
+MOST_LINES = 12
+
+
+class System(Displayed):
+    """A plant x' = f(x) + B u, y = C x, with its controller and goal. It cannot be changed once built.
+
+    `keys` are those of a system file: A, vertices or dynamics; parameters, functions, domain; B and C, or inputs and
+    outputs; controller, goal, K, name, description. Matrices may be arrays, nested lists or MATLAB text.
+
+    `base` is a continuous-time python-control or scipy `StateSpace` with D = 0, which gives A, B and C; or another
+    `System`. Each key replaces the base's as a whole, and None removes it.
+    """
+
+    def __init__(self, base: object = None, /, **keys: Any) -> None:
+        document = {key: value for key, value in (_document(base) | keys).items() if value is not None}
+        self._model = reader.parse_system(document, Path())
+
+    @classmethod
+    def _of(cls, system: model.System) -> System:
+        wrapper = cls.__new__(cls)
+        wrapper._model = system
+        return wrapper
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the closed loop's states [x; xc]."""
+        return self._model.state_names
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self._model == other._model
+
+    def _view(self) -> View:
+        heading = f"System: {self.name}" if self.name else "System"
+        return heading, self._model.description, describe(self._model, MOST_LINES)
+
+
+def load_system(path: str | os.PathLike[str], /, **overrides: Any) -> System:
+    """Read a system file, or the bundled system of that name. `overrides` merge over it, key by key."""
+    named = isinstance(path, str) and path.isidentifier() and not Path(path).is_file()
+    return System._of(reader.load_system(bundled_system(str(path)) if named else Path(path).expanduser(), overrides))
+
+
+def model_of(system: object) -> model.System:
+    """What the stages take. A `StateSpace` stands for the system with no controller and the default goal."""
+    if system is None:
+        raise InputError("expected a kmono.System, found None")
+    return (system if isinstance(system, System) else System(system))._model
+
+
+def _document(base: Any) -> dict[str, Any]:
+    if base is None:
+        return {}
+    if isinstance(base, System):
+        return system_document(base._model)
+    if not all(hasattr(base, name) for name in ("A", "B", "C", "D", "dt")):
+        raise InputError(
+            f"expected a kmono.System or a StateSpace, found {type(base).__name__}: use kmono.System(A=...) for a "
+            "matrix, kmono.load_system for a file, or control.ss for a transfer function"
+        )
+    # The reader refuses a sampling period and a D that is not zero.
+    matrices = {name: getattr(base, name) for name in "BCD" if getattr(base, name).size}
+    return {"A": base.A, **matrices, "dt": base.dt}
