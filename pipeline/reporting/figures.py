@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kmono.pipeline.result import Result
 
 CAPTIONS = {
-    "cone.png": "The cone {x: K x ≥ 0}, cut off by a plane; or the unit ball of the norm, for a contracting goal.",
+    "cone.png": "The cone {x: K x ≥ 0}, or the norm's unit ball. Where it cannot be drawn, the entries of K.",
     "phase_portrait.png": "Trajectories of the closed loop with no input, and the differences within pairs of them.",
     "responses.png": "Simulated responses beside what the certificate promises.",
     "margin.png": "The least slack of the conditions at each iteration, in the search's balanced units.",

@@ -11,7 +11,7 @@ from kmono.pipeline.codesign.outcome import Design, Iterate
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import System
 from kmono.pipeline.reporting.numerals import counted
-from kmono.pipeline.reporting.shapes import Shape, draw_hull, frame, new_axes
+from kmono.pipeline.reporting.shapes import Shape, frame, new_axes
 from kmono.pipeline.reporting.style import BLUE, COLOURS, GREY, canvas, label
 
 MOST_TICKS = 12
@@ -38,7 +38,7 @@ def draw_margin(history: tuple[Iterate, ...], path: Path) -> None:
 
 
 def draw_cones(system: System, design: Design, path: Path) -> None:
-    """The start beside the end. With more than three states, the entries of K stand for the shape."""
+    """The start beside the end. With more than three states or no interior, the entries of K stand for the shape."""
     best, shapes = design.best, {}
     unweighted: Any = "cone" if system.goal.monotone else "max"
     if design.certificate:
@@ -51,25 +51,19 @@ def draw_cones(system: System, design: Design, path: Path) -> None:
     with canvas(path, 4.6 * len(shapes) + 0.6, 4.4) as figure:
         for i, (stage, shape) in enumerate(shapes.items(), start=1):
             position, rows = (1, len(shapes), i), counted(len(shape.K), "row")
-            if shape.drawable:
+            if shape.drawable and len(corners := shape.corners()):
                 axes = new_axes(figure, position, names, f"{stage}: {shape.name} with {rows}")
-                _draw_shape(axes, shape, GREY if stage == "Start" else BLUE)
+                _draw_shape(axes, shape, corners, GREY if stage == "Start" else BLUE)
             else:
-                _draw_entries(figure.add_subplot(*position, title=f"{stage}: K, {rows}"), shape.K, names)
+                why = f" (a degenerate {shape.name})" if shape.drawable else ""
+                _draw_entries(figure.add_subplot(*position, title=f"{stage}: K, {rows}{why}"), shape.K, names)
 
 
-def _draw_shape(axes: Any, shape: Shape, colour: str) -> None:
-    corners, n = shape.corners(), shape.K.shape[1]
-    if not len(corners):
-        axes.set_axis_off()
-        middle = {"transform": axes.transAxes, "ha": "center", "color": GREY}
-        getattr(axes, "text2D", axes.text)(0.5, 0.5, "It has no interior, or K lacks rank.", **middle)
-        return
-    if shape.kind == "cone":
-        corners /= abs(corners).max()
-    draw_hull(axes, corners, colour)
+def _draw_shape(axes: Any, shape: Shape, corners: Array, colour: str) -> None:
+    n = shape.K.shape[1]
+    shape.draw(axes, corners, colour)
     axes.plot(*np.zeros((n, 1)), "o", color="black", markersize=4)
-    frame(axes, np.vstack([corners, -0.2 * corners]) if n == 2 else corners)
+    frame(axes, np.vstack([corners, -0.5 * corners]) if n == 2 else corners)
     if n == 2:
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.axvline(0, color=GREY, linewidth=0.5)

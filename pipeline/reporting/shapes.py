@@ -14,6 +14,7 @@ from kmono.pipeline.model.rational import Array
 # In three dimensions every pair of rows is tried for an edge.
 MOST_ROWS_IN_SPACE = 200
 FLAT = 1e-9
+FAR = 1e4
 
 
 @dataclass(frozen=True)
@@ -38,17 +39,17 @@ class Shape:
     @property
     def drawable(self) -> bool:
         p, n = self.K.shape
-        return n == 2 or (n == 3 and p <= MOST_ROWS_IN_SPACE)
+        return bool(n == 2 or (n == 3 and p <= MOST_ROWS_IN_SPACE))
 
     def corners(self) -> Array:
         """Points whose hull is the shape; a cone is cut off by a plane. There are none if it has no interior."""
         K, n = self.K[self.K.any(axis=1)], self.K.shape[1]
         if not (np.isfinite(K).all() and K.any(axis=0).all()):
             return np.zeros((0, n))
+        if self.kind == "cone":
+            K = K / abs(K).max(axis=1, keepdims=True)
         units = abs(K).max(axis=0)
         K = K / units
-        if self.kind == "cone":
-            K /= np.linalg.norm(K, axis=1, keepdims=True)
         # In the coordinates y = S Vᵀ x the shape is round, however thin it is in the user's.
         U, S, Vt = np.linalg.svd(K, full_matrices=False)
         if len(S) < n or S[-1] < 1e-14 * S[0]:
@@ -58,7 +59,13 @@ class Shape:
             points = points[ConvexHull(points).vertices]
         except QhullError:
             return np.zeros((0, n))
-        return np.asarray((points / S) @ Vt / units)
+        corners = (points / S) @ Vt / units
+        return np.asarray(corners / abs(corners).max() if self.kind == "cone" else corners)
+
+    def draw(self, axes: Any, corners: Array, colour: str, origin: Array | float = 0.0) -> None:
+        """A plane cone runs on past its corners and out of the picture, so `frame` the axes afterwards."""
+        reach = FAR if self.kind == "cone" and corners.shape[1] == 2 else 1
+        _draw_hull(axes, origin + reach * corners, colour)
 
 
 def _candidates(U: Array, kind: str) -> Array:
@@ -77,12 +84,12 @@ def _candidates(U: Array, kind: str) -> Array:
     return np.vstack([np.zeros(U.shape[1]), lines[(lines @ U.T).min(axis=1) > -FLAT]])
 
 
-def draw_hull(axes: Any, corners: Array, colour: str, name: str | None = None) -> None:
+def _draw_hull(axes: Any, corners: Array, colour: str) -> None:
     """Fill the hull of the corners, on plane or 3-D axes."""
     centred = corners - corners.mean(axis=0)
     hull = ConvexHull(np.linalg.svd(centred / abs(centred).max(axis=0), full_matrices=False)[0])
     if corners.shape[1] == 2:
-        axes.fill(*corners[hull.vertices].T, facecolor=(colour, 0.18), edgecolor=colour, label=name)
+        axes.fill(*corners[hull.vertices].T, facecolor=(colour, 0.18), edgecolor=colour)
         return
     from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
@@ -94,7 +101,7 @@ def draw_hull(axes: Any, corners: Array, colour: str, name: str | None = None) -
         for k, other in enumerate(neighbours)
         if face < other and normals[face] @ normals[other] < 1 - FLAT
     ]
-    axes.add_collection3d(Poly3DCollection(corners[hull.simplices], facecolor=(colour, 0.1), linewidth=0, label=name))
+    axes.add_collection3d(Poly3DCollection(corners[hull.simplices], facecolor=(colour, 0.1), linewidth=0))
     axes.add_collection3d(Line3DCollection(edges, color=colour, linewidth=1))
 
 

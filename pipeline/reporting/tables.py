@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from kmono.pipeline.result import Result
 
-TABLES = ("history.csv", "trajectories.csv")
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
@@ -29,14 +28,17 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def write_tables(result: Result, folder: Path) -> list[Path]:
-    """Those of TABLES that the result has data for."""
-    history, trajectories = (folder / name for name in TABLES)
+    """The search's history and the simulated trajectories, where the result has them."""
+    history, trajectories = folder / "history.csv", folder / "trajectories.csv"
     written = []
     if result.design.history:
         _write_rows([field.name for field in fields(Iterate)], map(astuple, result.design.history), history)
         written.append(history)
     if result.simulation and result.simulation.trajectories:
         _write_rows(*result.simulation.trajectories.rows(), trajectories)
+        written.append(trajectories)
+    elif result.network_simulation and len(table := result.network_simulation.table()):
+        write_csv(table, trajectories)
         written.append(trajectories)
     return written
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array
-from kmono.pipeline.reporting.shapes import Shape, draw_hull, frame, new_axes
+from kmono.pipeline.reporting.shapes import Shape, frame, new_axes
 from kmono.pipeline.reporting.style import BLUE, COLOURS, GREEN, GREY, RED, canvas, label
 from kmono.pipeline.simulation.checks import distance
 from kmono.pipeline.simulation.loop import ClosedLoop
@@ -30,11 +30,13 @@ def draw_phase_portrait(certificate: Certificate, paths: Trajectories, path: Pat
             figure, (1, 2, 1), names, "Trajectories" if shape.drawable else "Trajectories, first two states"
         )
         _draw_paths(axes, states, BLUE)
-        if len(paths.names) == 2:
-            _draw_flow(axes, ClosedLoop(certificate))
         if shape.drawable:
             _draw_at_rest(axes, shape, states)
+        if len(paths.names) == 2:
+            _draw_flow(axes, ClosedLoop(certificate))
         _draw_differences(figure, certificate, shape, paths, names)
+        placed = ", on the left moved to where one trajectory ends" if shape.drawable else ""
+        figure.supxlabel(f"Dots mark the starts. Green is the {shape.name}{placed}.", fontsize=9, color=GREY)
 
 
 def draw_responses(certificate: Certificate, paths: Trajectories, path: Path) -> None:
@@ -54,13 +56,13 @@ def _draw_paths(axes: Any, points: Array, colour: str) -> None:
     """`points` is indexed [time, path, direction]."""
     for line in points.transpose(1, 2, 0):
         axes.plot(*line, color=colour, linewidth=1, alpha=0.85)
-    axes.plot(*points[0].T, "o", color=colour, markersize=3.5, label="starts")
+    axes.plot(*points[0].T, "o", color=colour, markersize=3.5)
     frame(axes, points.reshape(-1, points.shape[2]))
 
 
 def _draw_flow(axes: Any, loop: ClosedLoop) -> None:
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
-    grid = np.stack(np.meshgrid(*(np.linspace(*ends, ARROWS) for ends in limits)), axis=-1).reshape(-1, 2)
+    grid = np.stack(np.meshgrid(*(np.linspace(low, high, ARROWS) for low, high in limits)), axis=-1).reshape(-1, 2)
     grid = grid[((grid >= loop.low[:2]) & (grid <= loop.high[:2])).all(axis=1)]
     flow = loop.velocity(np.pad(grid, ((0, 0), (0, len(loop.L) - 2))), {})[:, :2]
     flow /= np.linalg.norm(flow / np.diff(limits).T, axis=1, keepdims=True) * 1.5 * ARROWS
@@ -73,10 +75,9 @@ def _draw_at_rest(axes: Any, shape: Shape, states: Array) -> None:
     if len(corners):
         end = states[np.isfinite(states[:, 0, 0]), 0][-1]
         span = np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
-        corners = end + corners * (0.5 if shape.kind == "cone" else 0.25) / (abs(corners) / span).max()
-        draw_hull(axes, corners, GREEN, f"{shape.name}, at the end of one")
-        frame(axes, np.vstack([points, corners]))
-    axes.legend(loc="upper right")
+        corners *= (0.5 if shape.kind == "cone" else 0.25) / (abs(corners) / span).max()
+        shape.draw(axes, corners, GREEN, end)
+        frame(axes, np.vstack([points, end + corners]))
 
 
 def _draw_differences(
@@ -93,16 +94,14 @@ def _draw_differences(
         names = [f"row {i} of K δx" + ("" if cone else ", weighted") for i in (1, 2)]
     corners = shape.corners()
     if cone and len(corners):
-        corners /= abs(corners).max()
         height = np.linalg.lstsq(corners, corners.any(axis=1))[0]
         reach = np.nanmax(differences @ height, axis=0)
         differences /= np.where(reach > 1e-6 * reach.max(), reach / 0.95, np.inf)[:, None]
     axes = new_axes(figure, (1, 2, 2), names, f"Differences of {'ordered ' if cone else ''}pairs, scaled")
     _draw_paths(axes, differences, RED)
     if len(corners):
-        draw_hull(axes, corners, GREEN, shape.name)
+        shape.draw(axes, corners, GREEN)
         frame(axes, np.vstack([corners, *differences]))
-    axes.legend(loc="upper right")
 
 
 def _states(axes: Any, _: Certificate, paths: Trajectories) -> None:

@@ -60,7 +60,7 @@ class Trajectories:
         for column in range(3):
             while header[column] in self.names:
                 header[column] += "_"
-        known = np.argwhere(np.isfinite(self.states).all(axis=3).transpose(1, 2, 0)).tolist()
+        known = np.argwhere(np.isfinite(self.states.transpose(1, 2, 0, 3)).all(axis=3)).tolist()
         times = self.times.tolist()
         return header, [[i + 1, side + 1, times[k], *self.states[k, i, side].tolist()] for i, side, k in known]
 

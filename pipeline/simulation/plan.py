@@ -6,8 +6,10 @@ Every size comes from the system and its certificate, so that no unit of time or
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array
@@ -20,7 +22,7 @@ TIME_CONSTANTS = 7.0
 GROWTH_CONSTANTS = 4.0
 # States whose natural sizes are within this factor of each other are taken to share a unit.
 SAME_UNIT = 30.0
-EARLY_SAMPLES = 30
+EARLY_SAMPLES = 50
 
 
 @dataclass(frozen=True)
@@ -132,20 +134,21 @@ def _step(certificate: Certificate, response: Array, ordered: bool, rng: np.rand
         step = rng.uniform(0.1, 1, inputs) ** 2 / np.where(reach > 0, reach, 1.0)
     if not ordered:
         step *= rng.choice([-1, 1], inputs)
-    return step * 0.5 / (float((abs(response) @ abs(step)).max()) or 1.0)
+    return np.asarray(step * 0.5 / ((abs(response) @ abs(step)).max() or 1.0))
 
 
-def _times(eigenvalues: Array, rate: float, settings: SimulationSettings) -> Array:
-    """Even times, and for a stiff loop a few more within the first interval, where its fast modes live."""
+def _times(eigenvalues: NDArray[np.inexact[Any]], rate: float, settings: SimulationSettings) -> Array:
+    """Even times, and for a stiff loop a few more near the start, where its fast modes live."""
     horizon = settings.horizon or _horizon(eigenvalues, rate)
     times = np.linspace(0, horizon, settings.samples)
     fastest = float(abs(eigenvalues).max())
-    if fastest * times[1] < 1:
+    if fastest * times[1] < 0.3:
         return times
-    return np.insert(times, 1, np.geomspace(0.1 / fastest, times[1], EARLY_SAMPLES, endpoint=False))
+    early = np.geomspace(0.1 / fastest, times[:6][-1], EARLY_SAMPLES, endpoint=False)
+    return np.union1d(times, early)
 
 
-def _horizon(eigenvalues: Array, rate: float) -> float:
+def _horizon(eigenvalues: NDArray[np.inexact[Any]], rate: float) -> float:
     """Long enough for the slowest mode to settle, and short enough for an unstable one to stay readable."""
     abscissas = eigenvalues.real.max(axis=1)
     if rate > 0:

@@ -15,7 +15,8 @@ class SimulationSettings:
     """`pairs` of trajectories start within about `radius` of the origin, or inside the system's domain.
 
     `horizon` is in the plant's time unit; None takes it from the closed loop's own time scale. `method` names an
-    integrator of scipy and `tolerance` is its relative one. Each trajectory is sampled at `samples` even times.
+    integrator of scipy and `tolerance` is its relative one. Trajectories are sampled at `samples` even times,
+    and at a few more near the start if the loop has modes too fast for those.
     """
 
     pairs: int | None = None

@@ -162,9 +162,9 @@ def test_two_hundred_states(claim):
 
 def test_the_seed_fixes_the_table(claim):
     certificate = claim({"dynamics": {"time": "-time"}}, rate=1)
-    first, again, other = (simulate(certificate, SimulationSettings(2, samples=20), seed).table() for seed in (1, 1, 2))
+    first, again, other = (simulate(certificate, SimulationSettings(2), seed).table() for seed in (1, 1, 2))
     assert first.equals(again) and not first.equals(other)
-    assert list(first) == ["pair", "trajectory", "time_", "time"] and len(first) == 2 * 2 * 20
+    assert list(first) == ["pair", "trajectory", "time_", "time"] and len(first) == 2 * 2 * 200
 
 
 @pytest.mark.parametrize("bad", [{"pairs": 0}, {"horizon": np.nan}, {"radius": -1}, {"method": "euler"}])
