@@ -9,7 +9,8 @@ FOLDER = Path(__file__).parent
 
 
 def options(group: str) -> list[str]:
-    return sorted(file.stem for file in (FOLDER / group).glob("*.yaml"))
+    """Empty for a name that is no group."""
+    return sorted(file.stem for file in (FOLDER / group).glob("*.yaml")) if group.isidentifier() else []
 
 
 def bundled_system(name: str) -> Path:

@@ -47,7 +47,8 @@ class Job:
     def __post_init__(self) -> None:
         hydra = HydraConfig.get()
         self.folder = RunFolder(Path(hydra.runtime.output_dir))
-        self.overrides = dict(key_and_value(override) for override in hydra.overrides.task)
+        typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
+        self.overrides = dict(key_and_value(override) for override in typed)
 
     def perform(self) -> dict[str, Any]:
         """Returns the content of result.json."""

@@ -16,7 +16,7 @@ from kmono.cli.overrides import respell
 def launch(arguments: Sequence[str], multirun: bool, show: str | None, config_dir: Path | None) -> int:
     """Returns the exit status. `show` names settings to print instead."""
     # An experiment is a sweep, so its values may be lists too.
-    many = multirun or any(re.match(r"\+*experiment=(?!null$)|hydra.mode=MULTIRUN", argument) for argument in arguments)
+    many = multirun or any(re.match(r"\+*experiment[=.]|hydra.mode=MULTIRUN", argument) for argument in arguments)
     with hydra_for(config_dir) as hydra:
         overrides = [respell(argument, many) for argument in arguments]
         if show:

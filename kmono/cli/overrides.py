@@ -9,6 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from kmono.conf import options
 from kmono.pipeline.model.errors import InputError
 
 # Hydra cannot know the keys of these: a system file or an experiment's own options name them.
@@ -22,7 +23,7 @@ def respell(argument: str, sweep: bool) -> str:
     prefix, key, equals, value = _split(argument)
     if key.startswith(OPEN_GROUPS) and (equals or prefix == "~"):
         prefix, equals, value = "++", "=", "null" if prefix == "~" else value
-    elif key == "experiment" and prefix != "~":
+    elif prefix != "~" and equals and options(key):
         prefix = ""
     elif prefix != "~" and not equals:
         hint = f"system=file system.path={argument}" if "." in key[-5:] else "verify, dashboard or KEY=VALUE"
@@ -30,8 +31,11 @@ def respell(argument: str, sweep: bool) -> str:
     key = re.sub(r"[^\x00-\x7f]", lambda letter: f"${ord(letter[0]):x}$", key)
     if not equals:
         return prefix + key
-    if not _parses(f"{key}=0"):
+    if not key or not _parses(f"{key}=0"):
         raise InputError(f"cannot read the key in `{argument}`")
+    if options(key) and re.fullmatch(r"[\d.]+|true|false|null", value, re.IGNORECASE):
+        # As a name, `report=false` gets the list of options that there are.
+        value = quoted(value)
     return f"{prefix}{key}={_value(key, value, sweep)}"
 
 

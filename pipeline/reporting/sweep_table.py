@@ -26,7 +26,7 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> DataFrame:
     overrides = pd.DataFrame([entry["overrides"] for entry in entries])
     rows = pd.DataFrame([entry["row"] for entry in entries])
     outcomes = rows.reindex(columns=[*OUTCOME, *(key for key in NETWORK if key in rows), "reason", "folder"])
-    table = overrides.loc[:, overrides.nunique() > 1].join(outcomes, lsuffix=" (set)")
+    table = overrides[[key for key in overrides if overrides[key].nunique() > 1 and key not in outcomes]].join(outcomes)
     table.insert(0, "job", [entry["job"] for entry in entries])
     return table.astype({key: "Int64" for key in COUNTS if key in table})
 
