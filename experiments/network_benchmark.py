@@ -71,7 +71,7 @@ def analyse(runs: DataFrame, folder: Path) -> DataFrame:
 
 
 def certified(size: int, settings: Settings) -> NetworkResult:
-    """The paper's springs on a random graph, near the limit that a first run finds; of some runs, the median in time."""
+    """The paper's springs on a random graph, near the limit that a first run finds; the run of median time."""
     node = load_system(Path(str(files("kmono.conf") / "system" / "network_spring.yaml")))
     network = build_network(NetworkSettings("random", size=size, degree=DEGREE), node, settings.seed)
     network = replace(network, scale=decimal(SHARE_OF_LIMIT * (certify_network(network, settings).max_scale or 0)))

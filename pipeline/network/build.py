@@ -28,7 +28,8 @@ def build_network(settings: NetworkSettings, system: System, seed: int) -> Netwo
     if path and path.suffix.lower() in SUFFIXES:
         described = read_description(path, settings, system)
     else:
-        described = Description(settings, {system.name or "node": system}, path and read_weights(path, settings))
+        weights = read_weights(path, settings) if path else None
+        described = Description(settings, {system.name or "node": system}, weights)
     if settings.lower:
         described = replace(described, lower=read_weights(Path(settings.lower).expanduser(), described.settings))
     if settings.source in ("file", "none"):

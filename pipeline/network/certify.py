@@ -52,7 +52,7 @@ def certify_network(network: Network, settings: Settings, progress: Progress | N
     """`settings.search.max_seconds` bounds the design of all the kinds together."""
     started = time.perf_counter()
     designer, bounds = Designer(network, settings, progress), derivatives(network)
-    designer.design_own_goals()
+    designer.design_own_goals(bounds)
     best = _attempt(network, bounds, designer.kinds)
     could_be_monotone = bounds.cooperative and all(kind.system.goal.monotone for kind in network.kinds)
     if not best.certified or (could_be_monotone and not best.monotone):

@@ -96,7 +96,7 @@ def is_acyclic(network: Network, bounds: Derivatives, form: Form, scalings: Scal
     """No cycle can exist if the exponent moves the same way along every link. A cascade is stable at any scale."""
     if bounds.low.any() or bounds.high.any() or (bounds.links.nnz and not scalings.exponents.any()):
         return False
-    return bool(((_exponent_steps(network, bounds, form, scalings) < 0) | (bounds.links.data == 0)).all())
+    return bool((_exponent_steps(network, bounds, form, scalings) < 0).all())
 
 
 def is_monotone(network: Network, nodes: tuple[Certificate, ...], bounds: Derivatives) -> bool:
@@ -146,6 +146,6 @@ def _check_claim(certificate: NetworkCertificate, bounds: Derivatives, links: sp
 def _exponent_steps(network: Network, bounds: Derivatives, form: Form, scalings: Scalings) -> Indices:
     """For each link, the exponent of the α on the left of condition (iii) less that of the α on its right."""
     links, exponents = bounds.links, scalings.exponents
-    steps = exponents[network.outputs.node][links.indices]
+    steps: Indices = exponents[network.outputs.node][links.indices]
     steps -= np.repeat(exponents[network.inputs.node], np.diff(links.indptr))
-    return -steps if form == "sum" else steps  # type: ignore[no-any-return]
+    return -steps if form == "sum" else steps

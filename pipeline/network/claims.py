@@ -25,7 +25,7 @@ DIGITS = 6
 
 
 def prove(network: Network, bounds: Derivatives, nodes: tuple[Certificate, ...], fit: Fit) -> NetworkCertificate | None:
-    """A checked certificate for the network or, failing that, for the same network at the largest scale that has one."""
+    """A checked certificate for the network or, failing that, for it at the largest scale that has one."""
     claims = _Claims(network, bounds, nodes, fit)
     try:
         limit, claim = claims.at_largest_scale(), claims.at_own_scale()

@@ -22,7 +22,6 @@ SAMPLE = 30
 _LINE = re.compile(r"^.*\S.*$", re.MULTILINE)
 _IDLE_LINE = re.compile(r'^[ \t]*(?:"?(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*|sep=.|[ \t,;|"]+)$', re.MULTILINE)
 _LAST_COMMENT = re.compile(r'[ \t][#%](?![A-Z/0]+[!?]|N/A)[^"\n]*$', re.MULTILINE)
-_GAP = re.compile(r"[0-9][ \t]+[-+.]?[0-9]")
 
 
 @dataclass(frozen=True)
@@ -116,20 +115,22 @@ def is_word(cell: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first that every line has, unless numbers stand apart by spaces too. A space stands for any gap."""
+    """The first that most lines and the last two have, unless it is no separator. A space stands for any gap."""
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     for delimiter in "\t;|,:":
-        if all(delimiter in line for line in lines[-2:]) and 2 * sum(delimiter in line for line in lines) > len(lines):
-            cells = [cell for line in lines for cell in line.split(delimiter)]
-            spaced = any(_GAP.search(cell) and not re.search(r"[^\W\deE]", cell) for cell in cells)
-            decimal_comma = delimiter == "," and all(re.fullmatch(r"[^\s,]+ +[^\s,]+ +-?\d+,\d+", x) for x in lines)
-            if (
-                not spaced
-                and not decimal_comma
-                and (delimiter != ":" or not any(" " in cell.strip() for cell in cells))
-            ):
-                return delimiter
+        common = all(delimiter in line for line in lines[-2:]) and 2 * sum(delimiter in x for x in lines) > len(lines)
+        if common and not _spaces_separate(lines, delimiter):
+            return delimiter
     return " "
+
+
+def _spaces_separate(lines: list[str], delimiter: str) -> bool:
+    """Whether a tab is one gap among others, a comma is a decimal comma, or a colon is part of a name."""
+    if delimiter == "\t":
+        return any(re.fullmatch(r"[-+.\deE]+( +[-+.\deE]+)+", x.strip()) for line in lines for x in line.split("\t"))
+    if delimiter == ",":
+        return all(re.fullmatch(r"[^\s,]+(,\d\S*)? +[^\s,]+(,\d\S*)?( +-?\d\S*)+", line) for line in lines)
+    return delimiter == ":" and any(" " in cell.strip() for line in lines for cell in line.split(":"))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -26,8 +26,8 @@ TINY = sys.float_info.min
 class Derivatives:
     """Rows are inputs and columns are outputs. A self-term is the derivative of a node's k-th input by its k-th output.
 
-    low ≤ self-terms ≤ high, exactly. `links` bounds the size of each other entry but for three roundings, and holds
-    zeros in place of the self-terms. `cooperative` says that none of those other entries is ever negative.
+    low ≤ self-terms ≤ high, exactly. `links` bounds the size of each other entry but for three roundings, and stores
+    nothing below TINY. `cooperative` says that none of those other entries is ever negative.
     """
 
     links: sparse.csr_array
@@ -38,34 +38,31 @@ class Derivatives:
 
 def rounding_margin(matrix: sparse.csr_array) -> float:
     """Exceeds the relative error of a sum of sizes along a row or a column, followed by a dozen more roundings."""
-    return (max(matrix.shape) + 16) * 2.0**-51  # type: ignore[no-any-return]
+    return float(max(matrix.shape) + 16) * 2.0**-51
 
 
 def derivatives(network: Network) -> Derivatives:
     """Nodes with unequal numbers of inputs and outputs leave no diagonal: every entry then counts as a link."""
-    W, margin = network.by_port(network.W), rounding_margin(network.W)
     a, b = network.slope if network.scale >= 0 else (-network.slope[1], -network.slope[0])
-    top, top_diagonal = _split(W, network.square)
-    if network.lower is None:
-        bottom, bottom_diagonal = top, top_diagonal
-        links = _like(top, np.abs(top.data))
-    else:
-        bottom, bottom_diagonal = _split(network.by_port(network.lower), network.square)
-        links = abs(top).maximum(abs(bottom))
-    stored = links.data > 0
-    np.maximum(links.data, TINY, out=links.data, where=stored)
-    links.data *= max(abs(a), abs(b))
-    np.maximum(links.data, TINY, out=links.data, where=stored)
+    given = [network.by_port(M) for M in (network.W, network.lower) if M is not None]
+    diagonals = [M.diagonal() if network.square else np.zeros(M.shape[0]) for M in given]
+    rest = [_without(M, diagonal) for M, diagonal in zip(given, diagonals, strict=True)]
+    top, bottom, margin = rest[0], rest[-1], rounding_margin(rest[0])
+    cooperative = (a >= 0 or top.data.max(initial=0) <= 0) and (b <= 0 or bottom.data.min(initial=0) >= 0)
 
     if network.coupling == "diffusive":
         # Each link adds minus its own derivative to the self-term; a self-loop acts on y_i - y_i = 0.
-        ones = np.ones(W.shape[1])
+        ones = np.ones(top.shape[1])
         parts = [tuple(_like(top, np.maximum(sign * top.data, 0)) @ ones for sign in (-1, 1))]
     else:
-        parts = [(np.maximum(diagonal, 0), np.maximum(-diagonal, 0)) for diagonal in (top_diagonal, bottom_diagonal)]
+        parts = [(np.maximum(diagonal, 0), np.maximum(-diagonal, 0)) for diagonal in diagonals]
     high = np.max([_above(b, plus, margin) + _above(-a, minus, margin) for plus, minus in parts], axis=0)
     low = -np.max([_above(-a, plus, margin) + _above(b, minus, margin) for plus, minus in parts], axis=0)
-    cooperative = (a >= 0 or top.data.max(initial=0) <= 0) and (b <= 0 or bottom.data.min(initial=0) >= 0)
+
+    links = top if top is bottom else abs(top).maximum(abs(bottom))
+    np.maximum(np.abs(links.data, out=links.data), TINY, out=links.data)
+    links.data *= max(abs(a), abs(b))
+    np.maximum(links.data, TINY, out=links.data)
     return Derivatives(links, low, high, bool(cooperative))
 
 
@@ -93,7 +90,7 @@ def unit_room(network: Network, nodes: tuple[Certificate, ...], scale: Fraction)
     """For each input, a lower bound on its node's `self_term_room` over the size of the scale."""
     rooms = [self_term_room(node) for node in nodes]
     bounds = [
-        math.inf if room is None or not scale else math.nextafter(float(min(room / abs(scale), 10**300)), 0)
+        math.inf if room is None or not scale else math.nextafter(float(min(room / abs(scale), Fraction(10**300))), 0)
         for room in rooms
     ]
     return np.array(bounds)[network.kind_of[network.inputs.node]]
@@ -104,14 +101,11 @@ def counted_self_terms(bounds: Derivatives, room: Array) -> Array:
     return np.maximum(bounds.high, -bounds.low - 2 * room)
 
 
-def _split(matrix: sparse.csr_array, square: bool) -> tuple[sparse.csr_array, Array]:
-    """The matrix with zeros on its diagonal, and that diagonal."""
-    diagonal = matrix.diagonal() if square else np.zeros(matrix.shape[0])
-    loops = np.flatnonzero(diagonal)
-    if len(loops):
-        matrix = _like(matrix, matrix.data.copy())
-        matrix[loops, loops] = 0
-    return matrix, diagonal
+def _without(matrix: sparse.csr_array, diagonal: Array) -> sparse.csr_array:
+    """A copy with zeros in place of that diagonal."""
+    matrix, loops = _like(matrix, matrix.data.copy()), np.flatnonzero(diagonal)
+    matrix[loops, loops] = 0
+    return matrix
 
 
 def _like(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
@@ -120,7 +114,8 @@ def _like(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
 
 def _above(slope: float, weight: Array, margin: float) -> Array:
     """An upper bound on slope × weight, for a computed weight ≥ 0. It is exactly 0 where the product is."""
-    if slope > 0:
-        return np.where(weight > 0, np.maximum(slope * np.maximum(weight, TINY), TINY) * (1 + margin), 0)
-    product = slope * weight
-    return np.where((weight >= TINY) & (product <= -TINY), product * (1 - margin), 0)
+    bound = np.zeros(len(weight))
+    used = np.flatnonzero(weight > 0 if slope > 0 else (weight >= TINY) & (slope * weight <= -TINY))
+    product = slope * np.maximum(weight[used], TINY)
+    bound[used] = np.maximum(product, TINY) * (1 + margin) if slope > 0 else product * (1 - margin)
+    return bound

@@ -19,7 +19,7 @@ from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.reader import load_system, parse_system
 from kmono.pipeline.model.system import System
 from kmono.pipeline.model.text import quote, read_text
-from kmono.pipeline.network.delimited import Table
+from kmono.pipeline.network.delimited import Table, is_word
 from kmono.pipeline.network.matrices import Weights, as_weights
 from kmono.pipeline.network.readers import MAX_BYTES, read_weights
 from kmono.pipeline.network.settings import Choice, Coupling, Layout, NetworkSettings, Wiring
@@ -119,7 +119,7 @@ def _node_table(path: Path, names: list[str]) -> NodeTable:
             elif fold(title) == "kind":
                 spelt = {cell: cell if cell in names else choose(cell, names, "kind") for cell in set(column)}
                 kinds = [spelt[cell] for cell in column]
-            elif title:
+            elif title and not all(is_word(cell) for cell in column if cell):
                 parameters[title] = np.where(
                     column == "", np.nan, table.numbers(np.where(column, column, "0"), row + 1)
                 )

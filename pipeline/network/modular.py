@@ -37,27 +37,33 @@ class Designer:
         self.interrupted = False
         self.seconds = time.perf_counter() - started
 
-    def design_own_goals(self) -> None:
-        """Those that have a supply rate; the others wait for the network's."""
+    def design_own_goals(self, bounds: Derivatives) -> None:
+        """Those that have a supply rate; the others wait for the network's. Time is kept back for a redesign."""
         goals = [kind.system.goal for kind in self._network.kinds]
-        self._design([goal if goal.supplied else None for goal in goals], share=1 / 2)
+        final = all(goal.optimize == "gain" for goal in goals) and bounds.low.min() >= 0
+        self._design([goal if goal.supplied else None for goal in goals], share=0.9 if final else 0.5)
 
     def redesign(self, bounds: Derivatives, form: Form, fit: Fit | None, stable: bool) -> Iterator[None]:
         """Yields after each round that tried something new: first for the supply rate that W asks for, then for the
         least gain, then for the least gain without condition (iia). A `stable` network lacks only that condition.
         """
         goals = [self._ported_goal(k, bounds, form, fit) for k in range(len(self.kinds))]
+        least = [replace(goal, optimize="gain") for goal in goals]
+        free = [kind.system.controller is not None and kind.system.goal.optimize != "gain" for kind in self.kinds]
         if stable:
             # Monotonicity is worth a short search only.
             self._settings = replace(self._settings, search=replace(self._settings.search, restarts=2))
-            rounds = [(goals, 1 / 4)]
+            rounds = [goals]
         else:
-            least = [replace(goal, optimize="gain") for goal in goals]
-            rounds = [(self._required_goals(goals, bounds, form, fit), 1 / 2), (least, 1.0)]
+            rounds = [least]
+            if any(free):
+                # What the kinds without a controller can reach decides what is asked of the others.
+                self._design([None if can else goal for goal, can in zip(least, free, strict=True)], 1 / 3)
+                rounds.insert(0, self._required_goals(goals, free, bounds, form, fit))
             if any(goal.diffusion for goal in goals):
-                rounds[1:] = [(least, 2 / 3), ([replace(goal, diffusion=Fraction(0)) for goal in least], 1.0)]
-        for wanted, share in rounds:
-            if self._design(wanted, share):
+                rounds.append([replace(goal, diffusion=Fraction(0)) for goal in least])
+        for k, wanted in enumerate(rounds):
+            if self._design(wanted, share=0.25 if stable else 1 if k + 1 == len(rounds) else 0.5):
                 yield
 
     def _ported_goal(self, k: int, bounds: Derivatives, form: Form, fit: Fit | None) -> Goal:
@@ -76,35 +82,30 @@ class Designer:
             goal = replace(goal, diffusion=round_down(Fraction(degree * 1.00002) * abs(network.scale), 6))
         return goal if goal.forms == (form,) else replace(goal, form=form)
 
-    def _required_goals(self, goals: list[Goal], bounds: Derivatives, form: Form, fit: Fit | None) -> list[Goal]:
-        """Kinds with a controller get the r that the network needs. The rest can only seek their least gain."""
-        network = self._network
-        free = [kind.system.controller is not None and kind.system.goal.optimize != "gain" for kind in network.kinds]
-        if not any(free):
-            return [replace(goal, optimize="gain") for goal in goals]
-        self._design([None if can else replace(g, optimize="gain") for g, can in zip(goals, free, strict=True)], 1 / 3)
-        supplies = fit.supplies if fit else [self._supply(k, goal, form) for k, goal in enumerate(goals)]
+    def _required_goals(
+        self, goals: list[Goal], free: list[bool], bounds: Derivatives, form: Form, fit: Fit | None
+    ) -> list[Goal]:
+        """The free kinds, which have a controller, get the r that the network needs. The rest seek their least gain."""
+        network, supplies = self._network, [self._supply(k, goal, form, fit) for k, goal in enumerate(goals)]
         room = np.array([np.inf if goal.monotone else 0 for goal in goals])[network.kind_of[network.inputs.node]]
         factor = required_r(network, bounds, counted_self_terms(bounds, room), form, supplies, free)
         required = []
         for kind, goal, supply, can in zip(self.kinds, goals, supplies, free, strict=True):
             r = _short(supply.r * factor)
-            if kind.design.certificate is not None and (kind.system.goal.q, kind.system.goal.forms) == (
-                goal.q,
-                (form,),
-            ):
+            if _has_certificate_for(kind, goal):
+                # An r that the kind has met already is never loosened.
                 r = tuple(map(min, r, spread(goal.r, len(r))))
             required.append(replace(goal, r=r) if can else replace(goal, optimize="gain"))
         return required
 
-    def _supply(self, k: int, goal: Goal, form: Form) -> Supply:
+    def _supply(self, k: int, goal: Goal, form: Form, fit: Fit | None) -> Supply:
         """The kind's supply rate as far as it is known: a kind without a design starts from a gain of 1."""
         inputs, outputs = self._network.kinds[k].ports
         q = np.array(spread(goal.q, outputs if form == "sum" else inputs), dtype=float)
         node = self.kinds[k].design.certificate
-        if node is not None and node.form == form and node.system.goal.q == goal.q:
+        if node and _has_certificate_for(self.kinds[k], goal) and (fit is None or node.system.goal.optimize == "gain"):
             return Supply(q, np.array(node.least_r, dtype=float))
-        return Supply(q, np.full(inputs if form == "sum" else outputs, q.max()))
+        return fit.supplies[k] if fit else Supply(q, np.full(inputs if form == "sum" else outputs, q.max()))
 
     def _design(self, goals: Sequence[Goal | None], share: float) -> bool:
         """Spend that share of the time left on these goals; says whether any of them was new."""
@@ -123,6 +124,12 @@ class Designer:
                 kinds[k] = self._tried[k, goal]
         self.kinds = tuple(kinds)
         return bool(new)
+
+
+def _has_certificate_for(kind: NodeResult, goal: Goal) -> bool:
+    """One with the goal's form and q, whatever its r."""
+    held = kind.system.goal
+    return kind.design.certificate is not None and (held.forms, held.q) == (goal.forms, goal.q)
 
 
 def _short(values: Array) -> Vector:

@@ -36,7 +36,7 @@ class Response:
         self._fastest = float(speeds.min())
         # The certificate's own weights tell the units of the cone's rows.
         units = np.array([float(weight if node.form == form else 1 / weight) for weight in node.weights])
-        self._floor = abs(speeds).max(axis=0) * units
+        self._floor: Array = abs(speeds).max(axis=0) * units
         self._at_rest = self._solve(self._floor, 0.0)
 
     def least_weights(self, q: Array) -> Array | None:

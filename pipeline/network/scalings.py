@@ -96,7 +96,7 @@ def binding_nodes(gains: Gains, scalings: Scalings, count: int) -> Indices:
             spread = balanced.of_ports(share)
             share = balanced.links.T @ spread + share * (ratios.max() / 4 + balanced.worst(gains.own).clip(0))
             share /= share.max()
-    order = np.argsort(-share.round(9), kind="stable")[:count]
+    order: Indices = np.argsort(-share.round(9), kind="stable")[:count]
     return order[share[order] > 1e-3]
 
 

@@ -1,4 +1,4 @@
-"""A network certificate on disk: its exact numbers in JSON, and its arrays in a .npz file that the JSON names by hash."""
+"""A network certificate on disk: its exact numbers in JSON, and its arrays in a .npz file that it names by hash."""
 
 from __future__ import annotations
 
@@ -51,7 +51,11 @@ def is_network_certificate(path: Path) -> bool:
 def save_network_certificate(certificate: NetworkCertificate, folder: Path) -> list[Path]:
     """The JSON file comes last, so that there is never one without its arrays."""
     network, scalings = certificate.network, certificate.scalings
-    arrays = {"kind_of": network.kind_of, "mantissas": scalings.mantissas, "exponents": scalings.exponents}
+    arrays: dict[str, Any] = {
+        "kind_of": network.kind_of,
+        "mantissas": scalings.mantissas,
+        "exponents": scalings.exponents,
+    }
     for name, M in (("W", network.W), ("lower", network.lower)):
         if M is not None:
             arrays |= {

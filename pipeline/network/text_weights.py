@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.text import count
+from kmono.pipeline.model.text import count, quote
 from kmono.pipeline.network.delimited import Table, is_word
 from kmono.pipeline.network.matrices import Weights, canonical, from_links, undirected
 from kmono.pipeline.network.settings import Layout
@@ -69,7 +70,10 @@ def _find_body(table: Table) -> tuple[int, list[str]]:
     header: list[str] = []
     for row, cells in enumerate(table.head):
         words = [is_word(cell) for cell in _filled(cells)]
-        if (all(words) and _roles(cells)) or (cells[0] == "" and table.last[0] != ""):
+        names = all(is_word(cell) or cell.isdigit() for cell in _filled(cells)) and len(set(_filled(cells))) == len(
+            words
+        )
+        if (all(words) and _roles(cells)) or (names and cells[0] == "" and table.last[0] != ""):
             return row + 1, cells
         following = [cell.casefold() for cell in _filled(table.head[min(row + 1, len(table.head) - 1)])]
         if row == 0 and words[0] and following[:2] in (["source", "target"], ["from", "to"]):
@@ -95,7 +99,7 @@ def _layout(table: Table, header: list[str], columns: Columns, any_shape: bool) 
     if _row_labels(header, columns) is not None and header:
         return "matrix"
     numeric = not any(is_word(str(cell)) for column in columns[:2] for cell in column[:5])
-    matrix = numeric and (any_shape or rows == width or _is_numbered(columns))
+    matrix = rows == width > 3 or (numeric and (any_shape or rows == width or _is_numbered(columns)))
     edges = width in (2, 3) and (not numeric or all(map(_holds_labels, columns[:2])))
     if matrix and edges:
         raise InputError(
@@ -129,7 +133,9 @@ def _row_labels(header: list[str], columns: Columns) -> list[str] | None:
     if len(columns[0]) != len(columns) - 1:
         return None
     labels = [_label(cell) for cell in columns[0]]
-    named = sorted(labels) == sorted(_filled(header)[-len(labels) :]) or header[:1] == [""]
+    named = sorted(labels) == sorted(_filled(header)[-len(labels) :]) or (
+        header[:1] == [""] and any(map(is_word, header))
+    )
     return labels if named or (len(labels) > 2 and all(map(is_word, labels))) else None
 
 
@@ -170,10 +176,21 @@ def _edges(table: Table, start: int, roles: list[int], columns: Columns) -> Weig
     distinct = list(dict.fromkeys(labels))
     if all(label.isascii() and label.isdigit() for label in distinct):
         distinct.sort(key=lambda label: (len(label), label))
+    else:
+        _refuse_near_twins(distinct)
     index = {label: i for i, label in enumerate(distinct)}
     codes = np.array([index[label] for label in labels])[codes]
     values = table.numbers(columns[roles[2]], start) if len(roles) > 2 else np.ones(len(codes) // 2)
     return from_links(codes[::2], codes[1::2], values, distinct)
+
+
+def _refuse_near_twins(labels: list[str]) -> None:
+    """A node that is spelt in two ways would fall into two, and the cycles through it would be lost."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        word = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if len(word) > 2 and word.replace(" ", "").isalpha() and seen.setdefault(word, label) != label:
+            raise InputError(f"{quote(seen[word])} and {quote(label)} may be one node: spell them alike, or rename one")
 
 
 def _label(cell: Any) -> str:

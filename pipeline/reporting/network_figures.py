@@ -31,8 +31,8 @@ def _draw_weights(network: Network, path: Path) -> None:
     links, (rows, columns) = network.W.tocoo(), network.W.shape
     block = -(-max(rows, columns) // MOST_PIXELS)
     height, width = -(-rows // block), -(-columns // block)
-    pixels = np.bincount(links.row // block * width + links.col // block, links.data, height * width)
-    pixels = pixels.reshape(height, width) * float(network.scale)
+    sums = np.bincount(links.row // block * width + links.col // block, links.data, height * width)
+    pixels = sums.reshape(height, width) * float(network.scale)
     peak = float(abs(pixels).max()) or 1.0
     colours, least = ("RdBu", -peak) if pixels.min() < 0 else ("Blues", 0)
     with canvas(path, 5.6, 4.6) as figure:

@@ -66,8 +66,8 @@ class NetworkSimulation:
             return self.skipped
         if not self.agrees:
             return (
-                f"DISAGREES with the certificate, by {self.excess:.2g} of a pair's first distance. The exact proof stands "
-                "for the network as written: see that each function's example keeps to its slope."
+                f"DISAGREES with the certificate, by {self.excess:.2g} of a pair's first distance. The exact proof "
+                "stands for the network as written: see that each function's example keeps to its slope."
             )
         order = ", and ordered starts stay ordered" if self.monotone else ""
         left = any(np.isnan(run.distances).any() for run in self.experiments)
@@ -126,7 +126,7 @@ def simulate_network(certificate: NetworkCertificate, settings: SimulationSettin
     if all(np.isnan(run.distances[:, 1:]).all() for run in experiments):
         return NetworkSimulation(skipped="The network's simulation tested nothing: some node left its domain at once.")
     nodes, first = network.outputs.node, network.outputs.first
-    names = tuple(f"y{k - first[nodes[k]] + 1} of {network.label(nodes[k])}" for k in shown)
+    names = tuple(f"y{k - first[nodes[k]] + 1} of {network.label(int(nodes[k]))}" for k in shown)
     return NetworkSimulation(times, experiments, names, certificate.monotone, seconds=time.perf_counter() - started)
 
 

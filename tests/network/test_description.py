@@ -14,7 +14,7 @@ FILES = {
     "tank.yaml": "dynamics: {x: -a*x}\nparameters: {a: [1, 2]}\nB: 1\nC: 1\n",
     "links.txt": "source target weight\nnorth south 2\nsouth east 3\n",
     "lower.txt": "source target weight\nsouth east 1\neast north -1\n",
-    "nodes.csv": "Node;Kind;a\neast;tank;1,5\nwest;tank;\nnorth;pump;\nsouth;tank;2\n",
+    "nodes.csv": "Node;Kind;a;note\neast;tank;1,5;new\nwest;tank;\nnorth;pump;\nsouth;tank;2\n",
 }
 KINDS = "kinds: {tank: tank.yaml, pump: {system: {A: -3, B: 1, C: 2}}}\n"
 
