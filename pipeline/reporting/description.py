@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.model.system import Controller, Equations, Goal, Range, System
-from kmono.pipeline.reporting.numerals import aligned, brief, counted, listed
+from kmono.pipeline.model.text import count
+from kmono.pipeline.reporting.numerals import aligned, brief, listed
 from kmono.pipeline.reporting.wording import Row, control_law
 
 
@@ -17,7 +18,7 @@ def describe(system: System, most: int) -> list[Row]:
         rows = [matrix_row("A", plant[0], most)]
     else:
         shown = plant[: max(most // system.n, 1)]
-        rows = [Row("plant", f"{counted(system.n, 'state')}; its Jacobian lies in the hull of {len(plant):,} vertices")]
+        rows = [Row("plant", f"{count(system.n, 'state')}; its Jacobian lies in the hull of {len(plant):,} vertices")]
         rows += [matrix_row(f"vertex {i}", A, most) for i, A in enumerate(shown, start=1)]
     rows += [matrix_row(name, M, most) for name, M in (("B", system.B), ("C", system.C), ("given K", system.K)) if M]
     if controller := system.controller:

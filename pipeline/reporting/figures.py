@@ -55,6 +55,6 @@ def _drawings(result: Result) -> dict[str, Callable[[Path], None]]:
         if result.system.size > 1:
             drawings["phase_portrait.png"] = partial(draw_phase_portrait, design.certificate, paths)
         drawings["responses.png"] = partial(draw_responses, design.certificate, paths)
-    if design.history:
+    if len(design.history) > 1:
         drawings["margin.png"] = partial(draw_margin, design.history)
     return drawings

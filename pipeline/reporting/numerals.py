@@ -12,7 +12,7 @@ DIGITS = 6
 LONGEST_CELL = 12
 
 
-def rounded(value: Fraction | float, rounding: str = ROUND_HALF_EVEN) -> str:
+def _rounded(value: Fraction | float, rounding: str = ROUND_HALF_EVEN) -> str:
     """To six digits, also beyond the range of a double."""
     ratio = value if isinstance(value, Fraction) else decimal(value)
     context = Context(prec=DIGITS, rounding=rounding)
@@ -21,12 +21,12 @@ def rounded(value: Fraction | float, rounding: str = ROUND_HALF_EVEN) -> str:
 
 def at_least(value: Fraction | float) -> str:
     """A proved lower bound, rounded so that it stays one."""
-    return rounded(value, ROUND_FLOOR)
+    return _rounded(value, ROUND_FLOOR)
 
 
 def at_most(value: Fraction | float) -> str:
     """A proved upper bound, rounded so that it stays one."""
-    return rounded(value, ROUND_CEILING)
+    return _rounded(value, ROUND_CEILING)
 
 
 def exact(value: Fraction) -> str:
@@ -36,9 +36,9 @@ def exact(value: Fraction) -> str:
 
 
 def brief(value: Fraction) -> str:
-    """Exact if that is short; otherwise rounded, and marked so."""
+    """Exact if that is short; otherwise rounded, and marked with a star. A tilde would pass for a minus sign."""
     text = exact(value)
-    return text if len(text) <= LONGEST_CELL else f"~{rounded(value)}"
+    return text if len(text) <= LONGEST_CELL else f"{_rounded(value)}*"
 
 
 def listed(values: Sequence[Fraction], most: int = 8) -> str:
@@ -69,9 +69,5 @@ def as_matlab(matrices: dict[str, Matrix]) -> str:
     return "\n".join(lines)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _written(value: Decimal) -> str:
-    return f"{value:f}" if -5 <= value.adjusted() <= 8 else f"{value:e}"
+    return f"{value:f}" if -4 <= value.adjusted() <= 8 else f"{value:e}"

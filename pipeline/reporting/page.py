@@ -17,10 +17,11 @@ from kmono.pipeline.codesign.outcome import Candidate
 from kmono.pipeline.model.files import write_atomically
 from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.model.system import System
+from kmono.pipeline.model.text import count
 from kmono.pipeline.reporting import wording
 from kmono.pipeline.reporting.description import describe, matrix_row
 from kmono.pipeline.reporting.figures import CAPTIONS
-from kmono.pipeline.reporting.numerals import as_matlab, as_python, counted, listed
+from kmono.pipeline.reporting.numerals import as_matlab, as_python, listed
 from kmono.pipeline.reporting.terminal import plain
 from kmono.pipeline.reporting.wording import Row
 
@@ -35,10 +36,12 @@ MOST_VERTICES = 4
 
 def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
     kinds = result.network.kinds if result.network else ()
-    nodes = [(f"{kind.name} ({counted(kind.count, 'node')})", kind.system, kind.design) for kind in kinds]
+    nodes = [(f"{kind.name} ({count(kind.count, 'node')})", kind.system, kind.design) for kind in kinds]
     nodes = nodes or [("", result.system, result.design)]
     certified = result.status == "certified"
-    assumptions = dict.fromkeys(text for _, system, _ in nodes for text in wording.assumptions(system))
+    assumptions = list(dict.fromkeys(text for _, system, _ in nodes for text in wording.assumptions(system)))
+    if result.network:
+        assumptions.append(wording.coupling(result.network.network))
     return _write(
         folder,
         result.status,
@@ -100,7 +103,7 @@ def _proof(certificate: Certificate) -> dict[str, object]:
     if certificate.interior:
         rows.append(Row("interior point", block=[listed(certificate.interior, MOST_LINES)]))
     if certificate.weights:
-        name = f"weights {'v' if certificate.form == 'sum' else 'w'} ({certificate.form} form)"
+        name = "weights v" if certificate.form == "sum" else "weights w"
         rows.append(Row(name, block=[listed(certificate.weights, MOST_LINES)]))
     return {
         "claims": wording.claims(certificate),

@@ -10,7 +10,7 @@ import numpy as np
 from kmono.pipeline.codesign.outcome import Design, Iterate
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import System
-from kmono.pipeline.reporting.numerals import counted
+from kmono.pipeline.model.text import count
 from kmono.pipeline.reporting.shapes import Shape, frame, new_axes
 from kmono.pipeline.reporting.style import BLUE, COLOURS, GREY, canvas, label
 
@@ -45,12 +45,12 @@ def draw_cones(system: System, design: Design, path: Path) -> None:
         shapes["Certified"] = Shape.of(design.certificate)
     elif best:
         shapes["Best, not proved"] = Shape(best.K, unweighted)
-    if best and not np.array_equal(best.start_K, best.K):
+    if best and system.K is None and not np.array_equal(best.start_K, best.K):
         shapes = {"Start": Shape(best.start_K, unweighted), **shapes}
     names = [label(name) for name in system.state_names]
     with canvas(path, 4.6 * len(shapes) + 0.6, 4.4) as figure:
         for i, (stage, shape) in enumerate(shapes.items(), start=1):
-            position, rows = (1, len(shapes), i), counted(len(shape.K), "row")
+            position, rows = (1, len(shapes), i), count(len(shape.K), "row")
             if shape.drawable and len(corners := shape.corners()):
                 axes = new_axes(figure, position, names, f"{stage}: {shape.name} with {rows}")
                 _draw_shape(axes, shape, corners, GREY if stage == "Start" else BLUE)
@@ -63,7 +63,7 @@ def _draw_shape(axes: Any, shape: Shape, corners: Array, colour: str) -> None:
     n = shape.K.shape[1]
     shape.draw(axes, corners, colour)
     axes.plot(*np.zeros((n, 1)), "o", color="black", markersize=4)
-    frame(axes, np.vstack([corners, -0.5 * corners]) if n == 2 else corners)
+    frame(axes, np.vstack([corners, -corners]) if n == 2 else corners)
     if n == 2:
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.axvline(0, color=GREY, linewidth=0.5)

@@ -11,8 +11,9 @@ from scipy.spatial import ConvexHull, QhullError
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array
 
-# In three dimensions every pair of rows is tried for an edge.
-MOST_ROWS_IN_SPACE = 200
+# In three dimensions every pair of rows is tried for a corner, and for `sum` each pair gives one.
+MOST_ROWS_IN_SPACE = {"cone": 200, "max": 200, "sum": 30}
+ELEVATION, AZIMUTHS = 25, (-60, -30, -120, -150)
 FLAT = 1e-9
 FAR = 1e4
 
@@ -39,7 +40,7 @@ class Shape:
     @property
     def drawable(self) -> bool:
         p, n = self.K.shape
-        return bool(n == 2 or (n == 3 and p <= MOST_ROWS_IN_SPACE))
+        return bool(n == 2 or (n == 3 and p <= MOST_ROWS_IN_SPACE[self.kind]))
 
     def corners(self) -> Array:
         """Points whose hull is the shape; a cone is cut off by a plane. There are none if it has no interior."""
@@ -125,3 +126,13 @@ def frame(axes: Any, points: Array) -> None:
     axes.set(
         **{f"{axis}lim": ends for axis, ends in zip("xyz", np.column_stack([low - room, high + room]), strict=False)}
     )
+    if points.shape[1] == 3:
+        known = points[np.isfinite(points).all(axis=1)] / room
+        axes.view_init(ELEVATION, max(AZIMUTHS, key=lambda azimuth: _spread_on_screen(known, azimuth)))
+
+
+def _spread_on_screen(points: Array, azimuth: float) -> float:
+    """Small where a thin cone would be seen end on or edge on."""
+    a, e = np.radians([azimuth, ELEVATION])
+    screen = np.array([[-np.sin(a), np.cos(a), 0], [-np.sin(e) * np.cos(a), -np.sin(e) * np.sin(a), np.cos(e)]])
+    return float(np.linalg.det(np.cov(screen @ points.T)))

@@ -119,7 +119,9 @@ def _order(axes: Any, certificate: Certificate, paths: Trajectories) -> None:
     z = paths.differences[:, np.flatnonzero(paths.pairs.ordered & ~paths.pairs.driven)[:MOST_PAIRS]] @ K.T
     axes.plot(paths.times, z.min(axis=2) / np.nanmax(abs(z), axis=(0, 2)), color=BLUE, linewidth=1)
     axes.axhline(0, color=RED, linestyle="--", label="proved bound")
-    axes.set(title="Order is kept", ylabel="least entry of K δx, scaled")
+    # Pairs that stay on a face of the cone would otherwise show their rounding errors at full height.
+    low, high = axes.get_ylim()
+    axes.set(title="Order within pairs", ylabel="least entry of K δx, scaled", ylim=(min(low, -1e-4), max(high, 2e-3)))
 
 
 def _distances(axes: Any, certificate: Certificate, paths: Trajectories) -> None:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.system import Controller, Equations, System
-from kmono.pipeline.reporting.numerals import aligned, at_least, at_most, counted, listed
+from kmono.pipeline.model.text import count
+from kmono.pipeline.reporting.numerals import aligned, at_least, at_most, listed
 
 if TYPE_CHECKING:
+    from kmono.pipeline.network.graph import Network
     from kmono.pipeline.network.outcome import NetworkResult
     from kmono.pipeline.result import Result
 
@@ -26,7 +28,7 @@ VERDICTS = {
     "unverified": ("Unverified", "The conditions hold in floating point only. Nothing is proved."),
     "error": ("Error", "The run came to no verdict."),
 }
-SIGN_CONVENTION = "Feedback is added. Where python-control and MATLAB write u = -K x, their K is -F."
+SIGN_CONVENTION = "Feedback is added. python-control and MATLAB subtract it (u = -K x) unless given the sign +1."
 MOST_NAMES = 5
 MOST_GAINS = 8
 
@@ -56,7 +58,7 @@ def facts(result: Result) -> list[Row]:
     if result.certificate:
         rows += certificate_facts(result.certificate, result.facets, node)
     elif best := result.design.best:
-        rows.append(Row(f"best {node}point", f"{counted(len(best.K), 'row')}, margin {best.margin:.3g}, not proved"))
+        rows.append(Row(f"best {node}point", f"{count(len(best.K), 'row')}, margin {best.margin:.3g}, not proved"))
     if result.status == "certified":
         rows.append(Row("scope", result.scope.sentence))
     if result.simulation:
@@ -65,7 +67,7 @@ def facts(result: Result) -> list[Row]:
         rows.append(Row("simulation", result.network_simulation.sentence))
     if result.seconds:
         stopped = ", stopped by Ctrl-C" if result.interrupted else ""
-        rows.append(Row(f"{node}search", f"{result.seconds:.2f} s, {counted(result.lp_count, 'LP')}{stopped}"))
+        rows.append(Row(f"{node}search", f"{result.seconds:.2f} s, {count(result.lp_count, 'LP')}{stopped}"))
     return rows + [Row("note", note) for note in result.notes]
 
 
@@ -105,6 +107,17 @@ def assumptions(system: System) -> list[str]:
     return found
 
 
+def coupling(network: Network) -> str:
+    """What the proof of a network takes for granted about its links."""
+    if network.coupling == "bounded":
+        return "The inputs are scale × g(y), for any g whose Jacobian lies between the lower bound and W."
+    signal = "y_j - y_i" if network.coupling == "diffusive" else "y_j"
+    if network.slope == (1, 1):
+        return f"The nodes are coupled by u_i = scale × Σ W_ij ({signal}), with no delay."
+    slopes = "[{:g}, {:g}]".format(*network.slope)
+    return f"The nodes are coupled by u_i = scale × Σ W_ij φ_ij({signal}), for any φ_ij with slopes in {slopes}."
+
+
 def advice(result: Result) -> list[str]:
     """What to try after a run that certified nothing."""
     system, goal = result.system, result.system.goal
@@ -138,6 +151,8 @@ def certificate_facts(certificate: Certificate, facets: int | None = None, node:
         gains = ["F is {}×{}, too large to show here".format(*F.shape)]
         if max(F.shape) <= MOST_GAINS:
             gains = [("    " if i else "F = ") + line for i, line in enumerate(aligned(F))]
+        if any("*" in line for line in gains):
+            gains.append("(* rounded; the exact gains are in the certificate)")
         rows += [Row(f"{node}controller", control_law(system.controller), gains), Row("sign", SIGN_CONVENTION)]
     if certificate.rate is not None:
         rows.append(Row(f"{node}rate", at_least(certificate.rate)))
@@ -145,15 +160,13 @@ def certificate_facts(certificate: Certificate, facets: int | None = None, node:
         kind = "L1" if certificate.form == "sum" else "peak"
         weighted = "" if set(goal.q) == {1} else f", weighted by q = {listed(goal.q)}"
         rows.append(Row(f"{node}gain", f"{at_most(certificate.gain)} (incremental {kind} gain{weighted})"))
-    needed = f" ({counted(facets, 'facet')})" if facets is not None and goal.monotone else ""
-    shape = f"K has {counted(p, 'row')}{needed} on {counted(size, 'state')}"
+    needed = f" ({count(facets, 'facet')})" if facets is not None and goal.monotone else ""
+    shape = f"K has {count(p, 'row')}{needed} on {count(size, 'state')}"
     return [*rows, Row(node + ("cone" if goal.monotone else "norm"), shape)]
 
 
 def _network_facts(network: NetworkResult) -> list[Row]:
-    size = (
-        f"{counted(network.nodes, 'node')} of {counted(len(network.kinds), 'kind')}, {counted(network.edges, 'edge')}"
-    )
+    size = f"{count(network.nodes, 'node')} of {count(len(network.kinds), 'kind')}, {count(network.edges, 'edge')}"
     rows = [Row("network", f"{size}, at scale {float(network.network.scale):g}")]
     if network.rate is not None:
         theorem = f" ({network.theorem.replace('_', '-')} theorem)" if network.theorem else ""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmono.pipeline.model.rational import Array
+from kmono.pipeline.model.text import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,8 +104,8 @@ class Simulation:
             return "Tested nothing, as every pair left the domain at once. The certificate does not depend on it."
         ended = ~np.isfinite(self.trajectories.differences[-1]).all(axis=1)
         found = "; ".join(check.sentence for check in self.checks)
-        cut = f" {ended.sum()} of them were tested only until they left the domain or overflowed."
-        return f"Agrees on {len(ended)} pairs of trajectories: {found}.{cut if ended.any() else ''}"
+        cut = f" For {ended.sum()} of them, the test ended where a trajectory left the domain or overflowed."
+        return f"Agrees on {count(len(ended), 'pair')} of trajectories: {found}.{cut if ended.any() else ''}"
 
     def metrics(self) -> dict[str, float]:
         excesses = {f"{check.name}_excess": check.excess for check in self.checks if check.passed is not None}

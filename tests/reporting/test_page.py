@@ -5,7 +5,12 @@ import shutil
 import numpy as np
 import pytest
 
+from kmono.pipeline import stages
 from kmono.pipeline.model.matrices import parse_matrix
+from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.network.build import assemble
+from kmono.pipeline.network.settings import NetworkSettings
 from kmono.pipeline.reporting.figures import write_figures
 from kmono.pipeline.reporting.page import write_error_report, write_report
 
@@ -77,3 +82,20 @@ def test_a_failure_says_why_and_what_to_try_and_claims_nothing(failed, tmp_path)
 def test_an_error_has_a_page(markup, tmp_path):
     page = write_error_report(markup, tmp_path).read_text(encoding="utf-8")
     assert "<strong>Error</strong>" in page and "&lt;script&gt;" in page and "<script>" not in page
+
+
+def test_a_network_page_has_its_coupling_and_each_kind_of_node(markup, tmp_path):
+    nodes = {
+        name: parse_system({"A": A, "B": 1, "C": 1, "goal": "dissipative"}) for name, A in ((markup, -2), ("b", -3))
+    }
+    network = assemble(nodes, [[0, 0.5], [0.5, 0]], NetworkSettings(coupling="tanh"), kinds=[0, 1])
+    path = write_report(stages.prove_network(network, Settings()), tmp_path, [])
+    for part in (
+        "<strong>Certified",
+        "2 nodes of 2 kinds, 2 edges",
+        "max scale",
+        "slopes in [0, 1]",
+        "Node b (1 node)",
+    ):
+        assert part in text_of(path)
+    assert "<script>" not in path.read_text(encoding="utf-8")

@@ -68,7 +68,7 @@ def test_bounds_are_rounded_so_that_they_stay_true():
     assert (at_least(Fraction(1, 10**400)), at_most(1200.0), brief(Fraction(1, 3**30))) == (
         "1e-400",
         "1200",
-        "~4.85694e-15",
+        "4.85694e-15*",
     )
 
 

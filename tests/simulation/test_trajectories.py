@@ -1,11 +1,14 @@
 """The simulation agrees with true certificates, and each of its checks fails on a false one."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 from kmono.pipeline.certification.check import Rejected, check
 from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.simulation import integrate
 from kmono.pipeline.simulation.settings import METHODS, SimulationSettings
 from kmono.pipeline.simulation.trajectories import simulate
@@ -171,3 +174,24 @@ def test_the_seed_fixes_the_table(claim):
 def test_a_bad_setting_is_named(bad):
     with pytest.raises(InputError, match=f"simulation.{next(iter(bad))} must"):
         SimulationSettings(**bad)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_false_alarm_on_tight_certificates_in_random_units(claim, seed):
+    """P 1 + G q = -rate 1, or its transpose, holds with equality; K skews and rescales it, and time is rescaled too."""
+    rng = np.random.default_rng(seed)
+    n, form, speed = int(rng.integers(2, 6)), ("sum", "max")[seed % 2], Fraction(10) ** int(rng.integers(-9, 7))
+    P = rng.integers(0, 3, (n, n)) * 10 ** rng.integers(0, 5, (n, 1))
+    P -= np.diag(P.sum(axis=0 if form == "sum" else 1) + 2)
+    K = Matrix.of((np.eye(n, dtype=int) + np.triu(rng.integers(-3, 4, (n, n)), 1)).tolist())
+    K @= Matrix.diagonal([Fraction(10) ** int(power) for power in rng.integers(-5, 6, n)])
+    ones = Matrix.of([[1]] * n)
+    document = {
+        "A": K.inverse() @ Matrix.of(P.tolist()) @ K * speed,
+        "B": K.inverse() @ ones * (speed if form == "max" else 1),
+        "C": ones.T @ K * (speed if form == "sum" else 1),
+        "goal": {"kind": "dissipative", "form": form, "r": n},
+    }
+    certificate = claim(document, K=K.rows(), rate=speed, form=form)
+    check(certificate)
+    assert outcomes(certificate) == {"order": True, "distance": True, "dissipation": True}
