@@ -6,7 +6,6 @@ Every size comes from the system and its certificate, so that no unit of time or
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +56,7 @@ def make_plan(certificate: Certificate, loop: ClosedLoop, settings: SimulationSe
     probes = np.pad(np.vstack([center, starts[:4, 0]]), ((0, 0), (0, filters)))
     jacobians = loop.jacobians(probes, {}, np.pad(widths, (0, filters), constant_values=1.0))
     jacobians = jacobians[:, : loop.size, : loop.size] * widths / widths[:, None]
-    times = _times(np.linalg.eigvals(jacobians), float(certificate.rate or 0), settings)
+    times = _times(np.linalg.eigvals(jacobians).astype(np.complex128), float(certificate.rate or 0), settings)
 
     step = np.zeros((len(group), loop.B.shape[1]))
     if driven.any():
@@ -137,7 +136,7 @@ def _step(certificate: Certificate, response: Array, ordered: bool, rng: np.rand
     return np.asarray(step * 0.5 / ((abs(response) @ abs(step)).max() or 1.0))
 
 
-def _times(eigenvalues: NDArray[np.inexact[Any]], rate: float, settings: SimulationSettings) -> Array:
+def _times(eigenvalues: NDArray[np.complex128], rate: float, settings: SimulationSettings) -> Array:
     """Even times, and for a stiff loop a few more near the start, where its fast modes live."""
     horizon = settings.horizon or _horizon(eigenvalues, rate)
     times = np.linspace(0, horizon, settings.samples)
@@ -148,7 +147,7 @@ def _times(eigenvalues: NDArray[np.inexact[Any]], rate: float, settings: Simulat
     return np.union1d(times, early)
 
 
-def _horizon(eigenvalues: NDArray[np.inexact[Any]], rate: float) -> float:
+def _horizon(eigenvalues: NDArray[np.complex128], rate: float) -> float:
     """Long enough for the slowest mode to settle, and short enough for an unstable one to stay readable."""
     abscissas = eigenvalues.real.max(axis=1)
     if rate > 0:
