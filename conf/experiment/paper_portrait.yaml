@@ -10,4 +10,4 @@ hydra:
   sweeper:
     params:
       ++system.controller: "{bound:null,lower:-6,upper:-6},{bound:30}"
-      ++system.goal.optimize: null,gain
+      ++system.goal.optimize: rate,gain

@@ -1,12 +1,13 @@
-"""Exit statuses, and the one line that stands for an exception."""
+"""Exit statuses, and the one line that stands for an exception.
+
+This loads before `main` can catch Ctrl-C, so whatever brings in numpy is imported late.
+"""
 
 from __future__ import annotations
 
 import sys
 
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.reporting.terminal import plain
-from kmono.solvers.lp import SolverUnavailable
 
 CERTIFIED, NOT_CERTIFIED, ERROR, INTERRUPTED = 0, 1, 2, 130
 
@@ -17,6 +18,8 @@ def exit_status(verdict: str) -> int:
 
 def is_foreseen(error: BaseException) -> bool:
     """Whether the input or the machine is at fault, and not kmono."""
+    from kmono.solvers.lp import SolverUnavailable
+
     return isinstance(error, InputError | SolverUnavailable | OSError | MemoryError)
 
 
@@ -30,4 +33,6 @@ def cause_of(error: BaseException) -> str:
 
 
 def complain(cause: str) -> None:
+    from kmono.pipeline.reporting.terminal import plain
+
     print(f"error: {plain(cause)}", file=sys.stderr)

@@ -78,7 +78,7 @@ def run_sweep(hydra: Hydra, overrides: list[str], config: DictConfig) -> int:
         errors = [row for row in rows if row.get("status") == "error"]
         if experiment and len(errors) < len(rows):
             experiment.conclude(parent, folder)
-        print(plain(f"\nThe files are in {folder}"))
+        print(f"\nThe files are in {plain(str(folder))}")
         if errors:
             raise InputError(f"{len(errors)} of {len(rows)} jobs had an error; the first: {errors[0].get('reason')}")
     return 0

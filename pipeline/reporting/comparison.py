@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
@@ -41,8 +42,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     if table.empty:
         axes.text(0.5, 0.5, "no run gave a value", ha="center", transform=axes.transAxes)
     elif panel.kind == "bars":
-        named = table.rename(index=lambda name: label(str(name)))
-        named.plot.bar(ax=axes, rot=0 if len(table) < 5 else 90, legend=False)
+        few = len(table) < 5
+        named = table.rename(
+            index=lambda name: textwrap.fill(label(str(name)), 12 if few else 80, break_long_words=False)
+        )
+        named.plot.bar(ax=axes, rot=0 if few else 90, legend=False)
     else:
         for (name, column), marker in zip(table.items(), cycle("osD^vP")):
             values = column.dropna()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,8 @@ from kmono.pipeline.reporting.store import Store
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
+# Parts of MLflow that nothing here needs. Its background jobs take gigabytes.
+UNUSED = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 
 
 def show(store: Store, port: int | None) -> None:
@@ -28,7 +31,7 @@ def show(store: Store, port: int | None) -> None:
     if isinstance(store.location, Path) and not store.location.is_file():
         raise InputError(f"there is no store at {store}; start in the folder where kmono ran, or give tracking.uri=...")
     with suppress(KeyboardInterrupt), serve(store, port) as (address, server):
-        print(f"The runs in {store} are at {address} (Ctrl-C stops the server)", flush=True)
+        print(f"The runs in {store} are at {address}/{_newest_runs(store)}\nCtrl-C stops the server.", flush=True)
         if server.wait() > 0:
             raise InputError(f"MLflow's server ended with status {server.returncode}")
 
@@ -42,8 +45,7 @@ def serve(store: Store, port: int | None = None) -> Iterator[tuple[str, subproce
     command += ["--port", str(port), "--workers", "1"]
     if store.artifacts:
         command += ["--artifacts-destination", store.artifacts]
-    # MLflow's background jobs take gigabytes, and nothing here uses them.
-    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ, "MLFLOW_LOGGING_LEVEL": "ERROR"}
+    environment = {**UNUSED, **os.environ, "MLFLOW_LOGGING_LEVEL": "ERROR"}
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log) as server,
@@ -59,6 +61,16 @@ def serve(store: Store, port: int | None = None) -> Iterator[tuple[str, subproce
         finally:
             server.terminate()
             server.wait()
+
+
+def _newest_runs(store: Store) -> str:
+    """The page that lists the runs of the experiment used last. MLflow's front pages are about language models."""
+    found = None
+    if isinstance(store.location, Path):
+        # Not through MLflow, whose import would cost this process seconds and 200 MB.
+        with suppress(sqlite3.Error), closing(sqlite3.connect(store.location)) as database:
+            found = database.execute("SELECT experiment_id FROM runs ORDER BY start_time DESC").fetchone()
+    return f"#/experiments/{found[0]}/runs?workflowType=machine_learning" if found else ""
 
 
 def _free_port(wanted: int | None) -> int:

@@ -185,9 +185,7 @@ def _experiment_id(client: MlflowClient, place: Place) -> str:
     found = client.get_experiment_by_name(place.experiment)
     if found is None:
         try:
-            # Without this tag the dashboard opens on its pages for language models, not on the table of runs.
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            return client.create_experiment(place.experiment, place.store.artifacts, tags)
+            return client.create_experiment(place.experiment, place.store.artifacts)
         except MlflowException:
             # Another process may have come first.
             found = client.get_experiment_by_name(place.experiment)

@@ -9,6 +9,7 @@ from kmono.conf import options
 
 BRIEF = "search.max_iterations=15"
 SMALL = {
+    "network_benchmark": ["experiment.sizes=[100,1000]", "experiment.lp_size=50", "experiment.simulation_size=10"],
     "paper_orthant": ["experiment.gains=[-6,2]"],
     "paper_portrait": [],
     "paper_network": ["network.size=10", "network.degree=10", "network.scale=1,1000", "simulation.horizon=2"],
@@ -38,6 +39,12 @@ def experiment(kmono, store, logged):
 
 def test_every_experiment_is_tried():
     assert sorted(SMALL) == options("experiment")
+
+
+def test_network_benchmark(experiment):
+    table = experiment("network_benchmark")
+    assert set(table["nodes"]) == {10, 50, 100, 1000}
+    assert (table["seconds"] > 0).all()
 
 
 def test_paper_orthant(experiment):
