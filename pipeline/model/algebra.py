@@ -136,6 +136,16 @@ class Algebra:
         """The variables in g, those in the arguments of declared functions too."""
         return frozenset().union(*(self._named[atom] for atom in g.atoms))
 
+    def size(self, g: Quotient) -> int:
+        """About the work of evaluating g once: the factors in its terms, and in its atoms' operands."""
+        pending, seen, factors = [g], set[int](), 0
+        while pending:
+            part = pending.pop()
+            factors += sum(1 + len(powers) - powers.count(0) for side in part.form for powers, _ in side)
+            pending += [operand for atom in set(part.atoms) - seen for operand in self.atoms[atom].operands]
+            seen.update(part.atoms)
+        return factors
+
     def derivative(self, g: Quotient, variable: int, chain: bool = True) -> Quotient:
         """Without `chain`, a declared function's value counts as a variable of its own."""
         depends = self._named if chain else self._free

@@ -21,7 +21,7 @@ from kmono.pipeline.model.files import MAX_BYTES, MEGABYTE, read_bytes
 from kmono.pipeline.model.keys import suggest
 from kmono.pipeline.model.text import quote
 
-MAX_ENTRIES = 1_000_000
+MAX_ENTRIES = 2_500_000
 _MAX_INFLATED = 5 * MAX_BYTES
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
 

@@ -98,6 +98,7 @@ class _Builder:
         self.events = events
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.nodes = 0
+        self.characters = 0
 
     def document(self) -> Any:
         found = None
@@ -120,16 +121,18 @@ class _Builder:
             return value
         if event.tag not in _PLAIN_TAGS:
             raise self.error(event, f"the YAML tag {quote(event.tag)} is not allowed: the file is plain data")
-        before = self.nodes
+        before = self.nodes + self.characters // 2
         self.spend(1)
         if isinstance(event, yaml.ScalarEvent):
+            self.characters += max(len(event.value) - 40, 0)
             value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.node(item, depth + 1) for item in self.children()]
         else:
             value = self.mapping(depth)
         if event.anchor:
-            self.anchors[event.anchor] = value, self.nodes - before
+            # A long text counts by its length too, since it may spell a whole matrix.
+            self.anchors[event.anchor] = value, self.nodes + self.characters // 2 - before
         return value
 
     def mapping(self, depth: int) -> Lined:

@@ -33,7 +33,8 @@ class Interval:
 
     @staticmethod
     def point(value: Fraction | int) -> Interval:
-        return Interval(Fraction(value), Fraction(value))
+        exact = value if type(value) is Fraction else Fraction(value)
+        return Interval(exact, exact)
 
     @property
     def finite(self) -> bool:
@@ -66,6 +67,9 @@ class Interval:
         return _trimmed(_add(self.low, other.low), _add(self.high, other.high))
 
     def __mul__(self, other: Interval) -> Interval:
+        if self.low is self.high or other.low is other.high:
+            a, b = _times(self.low, other.low), _times(self.high, other.high)
+            return _trimmed(a, b) if a <= b else _trimmed(b, a)
         if self.low >= 0 and other.low >= 0:
             return _trimmed(_times(self.low, other.low), _times(self.high, other.high))
         corners = [_times(a, b) for a in (self.low, self.high) for b in (other.low, other.high)]

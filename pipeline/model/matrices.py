@@ -61,7 +61,8 @@ def parse_vertices(value: object, folder: Path | None) -> tuple[Matrix, ...]:
         sizes = vertices[-1].shape[0], vertices[0].shape[0]
         if sizes[0] != sizes[1]:
             raise InputError("vertex {0} is {1}×{1} but vertex 1 is {2}×{2}".format(index, *sizes))
-        if (entries := entries + len(vertices[-1].entries)) > MAX_ENTRIES:
+        entries += len(vertices[-1].entries) if isinstance(item, Mapping | Matrix) else sizes[0] ** 2
+        if entries > MAX_ENTRIES:
             raise InputError(f"the vertices have more than the limit of {MAX_ENTRIES:,} entries in all")
     return tuple(vertices)
 

@@ -44,14 +44,17 @@ def product(scale: Fraction, factors: Iterable[tuple[Quotient, int]]) -> Quotien
 
 def evaluate(g: Quotient, box: Box) -> Interval:
     """Exact for one atom, and for sums and products of parts that share none; otherwise an outer bound."""
-    if g.constant is not None:
-        return Interval.point(g.constant)
     return _plan(g)(box)
 
 
 @lru_cache(maxsize=8192)
 def _plan(g: Quotient) -> Callable[[Box], Interval]:
     """Factoring and root finding are done once; the plan is then run on many boxes."""
+    if g.constant is not None:
+        value = Interval.point(g.constant)
+        return lambda _: value
+    if g == Quotient.atom(g.atoms[0]):
+        return lambda box: box[g.atoms[0]]
     if len(g.atoms) == 1:
         curve, atom = _curve(g.form), g.atoms[0]
         return lambda box: curve.over(box[atom])
@@ -70,18 +73,19 @@ def _plan(g: Quotient) -> Callable[[Box], Interval]:
 
 
 def _product_plan(scale: Fraction, factors: list[tuple[Quotient, int]]) -> Callable[[Box], Interval]:
-    return lambda box: math.prod((evaluate(factor, box) ** k for factor, k in factors), start=Interval.point(scale))
+    plans, start = [(_plan(factor), k) for factor, k in factors], Interval.point(scale)
+    return lambda box: math.prod((plan(box) ** k for plan, k in plans), start=start)
 
 
 def _sum_plan(g: Quotient, free: Collection[int]) -> Callable[[Box], Interval]:
     """Parts with no atom in common if there are such; otherwise by powers of an atom that is not in the denominator."""
     groups = [] if g.denominator.atoms else connected(g.monomials(), lambda term: term[1])
     if len(groups) > 1:
-        parts = [Quotient.of_monomials(group) for group in groups]
-        return lambda box: total(evaluate(part, box) for part in parts)
+        plans = [_plan(Quotient.of_monomials(group)) for group in groups]
+        return lambda box: total(plan(box) for plan in plans)
     atom = min(free, key=g.degree)
-    terms = [(coefficient / g.denominator, k) for k, coefficient in g.collect(atom).items()]
-    return lambda box: total(evaluate(coefficient, box) * box[atom] ** k for coefficient, k in terms)
+    terms = [(_plan(coefficient / g.denominator), k) for k, coefficient in g.collect(atom).items()]
+    return lambda box: total(plan(box) * box[atom] ** k if k else plan(box) for plan, k in terms)
 
 
 class _Curve:
@@ -103,13 +107,15 @@ class _Curve:
         if any(_overlap(pole, x) for pole in self.poles):
             one = flint.fmpq_poly([1])
             return _Curve(self.top, one).over(x) * _Curve(self.bottom, one).over(x).reciprocal()
-        ends = [self._at(end) for end in {x.low, x.high}]
-        turns = [value for place, value in self.turns if x.low != x.high and _overlap(place, x)]
-        return hull(ends + turns).trimmed()
+        if x.low == x.high:
+            return self._at(x.low).trimmed()
+        turns = [value for place, value in self.turns if _overlap(place, x)]
+        return hull([self._at(x.low), self._at(x.high), *turns]).trimmed()
 
     def _at(self, x: Fraction | float) -> Interval:
         if not isinstance(x, float):
-            return Interval.point(of_fmpq(self.top(to_fmpq(x)) / self.bottom(to_fmpq(x))))
+            point = to_fmpq(x)
+            return Interval.point(of_fmpq(self.top(point) / self.bottom(point)))
         excess = self.top.degree() - self.bottom.degree()
         lead = of_fmpq(self.top.leading_coefficient() / self.bottom.leading_coefficient())
         if excess <= 0:

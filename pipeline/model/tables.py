@@ -21,7 +21,7 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(\.[0-9]{3})+,[0-9]+")
 def matlab_rows(text: str) -> list[list[str]]:
     """From "[0 1; -2 -3]", with or without commas, comments, `A =` before it and `'` or `;` after it."""
     _check_length(text)
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
+    text = re.sub(r"\.\.\..*\n?", " ", re.sub(r"[%#].*", "", text))
     text = re.sub(r"\A[^\W\d]\w*\s*=", "", text.strip()).strip().removesuffix(";").rstrip()
     transposed = text.endswith("]'")
     text = text.removesuffix("'") if transposed else text
@@ -69,9 +69,9 @@ def _check_length(text: str) -> None:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Judged from the lines that end in a number, as a title may hold anything. A space stands for any gap."""
-    data = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if re.search(r'[0-9.]"?[\s,;|]{0,200}$', line)]
-    data = [line for line in data if not re.match(r"[^\W\d]", line)] or data[-1:]
+    """Judged from the lines that hold only numbers, or else the last, as a title may hold anything."""
+    data = [line for line in lines if not re.search(r"[^\W\deEdD]|^\W*[eEdD]", line)] or lines[-1:]
+    data = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in data]
     for delimiter in ";|\t":
         if any(delimiter in line for line in data):
             return delimiter
@@ -111,6 +111,12 @@ def _body(rows: list[Row]) -> list[Row]:
     header, body = rows[start - 1][1] if start else [], rows[start:]
     if len(header) == width and header[0] == "" and not labelled:
         return [(number, cells[1:]) for number, cells in body]
+    if (
+        len(header) == width > 1
+        and body[1:]
+        and all(len(c) == width and c[-1][0].isalpha() and _is_label(c[-1]) for _, c in body)
+    ):
+        body = [(number, cells[:-1]) for number, cells in body]  # A column of remarks.
     while all(len(cells) > 1 and _is_label(cells[0]) for _, cells in body):
         labels = {cells[0] for _, cells in body}
         body = [(number, cells[1:]) for number, cells in body]

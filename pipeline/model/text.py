@@ -47,7 +47,10 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        # A UTF-8 file with a stray byte or two is still UTF-8.
+        mended = data.decode(errors="replace")
+        strays, wide = mended.count("\ufffd"), len(mended) - len(mended.encode("ascii", errors="ignore"))
+        return mended if 3 * strays <= wide else data.decode("cp1252", errors="replace")
 
 
 def quote(value: object, width: int = 60) -> str:

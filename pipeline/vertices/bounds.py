@@ -11,13 +11,13 @@ from kmono.pipeline.model import interval
 from kmono.pipeline.model.algebra import Algebra
 from kmono.pipeline.model.interval import REALS, UNIT, Interval, total
 from kmono.pipeline.model.quotient import Quotient, TooLarge
-from kmono.pipeline.model.ranges import connected, evaluate, product
+from kmono.pipeline.model.ranges import connected, product
 from kmono.pipeline.model.rational import ONE
 from kmono.pipeline.vertices.relaxation import relax
 from kmono.pipeline.vertices.subdivision import Cell, Subdivision
 
-_CELLS_EACH = 600
-_CELLS_IN_ALL = 12_000
+# A unit of work takes some tens of microseconds. As it runs out, bounds get looser instead of slower.
+_WORK = 200_000
 _HALF = Interval.point(Fraction(1, 2))
 
 
@@ -26,7 +26,7 @@ class Bounder:
 
     def __init__(self, algebra: Algebra) -> None:
         self.algebra = algebra
-        self.cells = 0
+        self.work = 0
         self._by_shape: dict[Any, Interval] = {}
         self._atoms: dict[int, Interval] = {}
         self._shapes: dict[Any, int] = {}
@@ -59,7 +59,7 @@ class Bounder:
 
     def _bound(self, g: Quotient) -> Interval:
         if len(g.atoms) == 1:
-            return evaluate(g, self._atom_ranges(g))
+            return self.quick(g)
         if len(parts := self.summands(g)) > 1:
             return total(map(self.bound, parts))
         scale, factors = g.factors
@@ -76,10 +76,11 @@ class Bounder:
         return Interval(self._least(g, box, known), -self._least(-g, box, -known))
 
     def _least(self, g: Quotient, box: Cell, known: Interval) -> interval.End:
+        if self.work > 2 * _WORK:
+            return known.low
         search = Subdivision(self.algebra, g, box, known)
-        weight = 1 + (len(g.top) + len(g.bottom)) * max(len(box), 1) // 30
-        floor = search.least((_CELLS_EACH if self.cells < _CELLS_IN_ALL else _CELLS_EACH // 20) // weight)
-        self.cells += search.cells * weight
+        floor = search.least(max((_WORK - self.work) // 5, _WORK // 200))
+        self.work += search.work
         return floor
 
     def _atom_ranges(self, g: Quotient) -> dict[int, Interval]:
@@ -127,16 +128,18 @@ class Bounder:
 
     def _period(self, g: Quotient, variable: int) -> Interval:
         """One period, if the variable only turns sines and cosines and has room for one; otherwise its whole range."""
-        ends, speeds = self.algebra.box[variable], []
-        for index in g.atoms:
-            if variable in self.algebra.free_atoms(Quotient.atom(index)):
-                atom = self.algebra.atoms[index]
-                if atom.kind not in ("sin", "cos"):
-                    return ends
-                speed = self.algebra.derivative(atom.operands[0], variable, chain=False).constant
-                if not speed:
-                    return ends
-                speeds.append(speed)
+        algebra, ends = self.algebra, self.algebra.box[variable]
+        pending, seen, speeds = list(g.atoms), set(), []
+        while pending:
+            if (index := pending.pop()) == variable:
+                return ends
+            atom = algebra.atoms[index]
+            if index not in seen and variable in algebra.free_atoms(Quotient.atom(index)):
+                seen.add(index)
+                if atom.kind in ("sin", "cos") and (speed := self._speed(atom.operands[0], variable)):
+                    speeds.append(speed)
+                else:
+                    pending += [inner for operand in atom.operands for inner in operand.atoms]
         slowest = Fraction(math.gcd(*(s.numerator for s in speeds)), math.lcm(*(s.denominator for s in speeds)))
         half = Fraction(16, 5) / slowest
         if ends.low <= -half and half <= ends.high:
@@ -146,6 +149,15 @@ class Bounder:
         # The period is taken inside the domain, since the expression need not be defined outside.
         start = ends.low if not isinstance(ends.low, float) else Fraction(ends.high) - 2 * half
         return Interval(start, start + 2 * half)
+
+    def _speed(self, angle: Quotient, variable: int) -> Fraction | None:
+        """c, if the angle is c times the variable plus what does not depend on it."""
+        speed = angle.partial(variable).constant if variable in angle.atoms else None
+        return (
+            speed
+            if speed and variable not in self.algebra.free_atoms(angle - Quotient.atom(variable) * speed)
+            else None
+        )
 
     def _shape(self, g: Quotient, places: dict[int, int], seen: dict[int, Any]) -> int:
         """A number that two expressions share if they differ only in the names of variables with the same ranges."""

@@ -47,9 +47,9 @@ def enclose(system: System) -> Enclosure:
     limit = _MOST_VERTICES if system.n <= _FEW_STATES else _MOST_VERTICES_BEYOND
     if not _listable(directions, limit):
         directions, tangled = _set_apart(jacobian, directions, tangled), {}
-    for direction in directions:
-        if not direction.values.finite:
-            raise _unbounded(jacobian, direction)
+    if unbounded := [direction for direction in directions if not direction.values.finite]:
+        # No domain would cure a declared function's value, so that is named first.
+        raise _unbounded(jacobian, max(unbounded, key=lambda direction: _has_value(jacobian, direction.parts)))
     enclosure = _assemble(jacobian.constant, directions, tangled, limit)
     for M in enclosure.matrices:
         for (i, j), value in M.entries.items():
@@ -131,21 +131,25 @@ def _assemble(base: Matrix, directions: list[_Direction], tangled: dict[Place, _
     return Enclosure((shifted(directions, [d.values.middle for d in directions]), *swings), affine=True)
 
 
+def _has_value(jacobian: Jacobian, parts: list[Quotient]) -> bool:
+    return any(jacobian.algebra.atoms[atom].kind == "value" for part in parts for atom in part.atoms)
+
+
 def _unbounded(jacobian: Jacobian, direction: _Direction) -> InputError:
     algebra, (i, j) = jacobian.algebra, min(direction.pattern)
-    g = next((part for part in direction.parts if not jacobian.bounder.bound(part).finite), direction.parts[0])
+    culprits = [part for part in direction.parts if not jacobian.bounder.bound(part).finite] or direction.parts
+    g = max(culprits, key=lambda part: _has_value(jacobian, [part]))
     free = sorted(algebra.free_atoms(g))
-    values = [algebra.atoms[atom].name for atom in g.atoms if algebra.atoms[atom].kind == "value"]
     states = [atom for atom in free if atom < len(jacobian.states)]
     loose = [atom for atom in states if not algebra.box[atom].finite]
-    names = ", ".join(quote(algebra.atoms[atom].name) for atom in (loose or states or free)[:5])
-    if values or (not loose and any(algebra.atoms[atom].kind == "value" for atom in free)):
+    names = ", ".join(quote(algebra.atoms[atom].name) for atom in (loose or states)[:5])
+    if _has_value(jacobian, [g]) or (not loose and any(algebra.atoms[atom].kind == "value" for atom in free)):
         advice = "a declared function's value may not multiply a state, since its slope does not bound it; write it out"
-    elif loose and algebra.is_smooth(g, algebra.atom_ranges(g, algebra.box)):
-        advice = f"give {names} a finite `domain`"
+    elif not states:
+        advice = "its constants are too large"
+    elif algebra.is_smooth(g, algebra.atom_ranges(g, algebra.box)):
+        advice = f"give {names} a {'finite' if loose else 'smaller'} `domain`"
     else:
-        advice = f"give {names} a {'finite' if loose else 'smaller'} `domain`, away from where the slope is infinite"
-    place, term = quote(jacobian.states[i])[1:-1], quote(algebra.show(g))
-    return InputError(
-        f"dynamics.{place}: the term {term} of its slope in {quote(jacobian.states[j])} is unbounded; {advice}"
-    )
+        advice = f"give {names} a {'finite ' if loose else ''}`domain` that stays clear of where the slope is infinite"
+    place, term, state = quote(jacobian.states[i])[1:-1], quote(algebra.show(g)), quote(jacobian.states[j])
+    return InputError(f"dynamics.{place}: the term {term} of its slope in {state} is unbounded; {advice}")

@@ -11,7 +11,8 @@ from kmono.pipeline.model.interval import INFINITY, REALS, UNIT, End, Interval, 
 from kmono.pipeline.model.quotient import Quotient, TooLarge
 from kmono.pipeline.model.ranges import Box, evaluate
 
-_MAX_STEPS = 200
+_MAX_STEPS = 60
+_MAX_WORK = 10_000
 _MAX_PAIRS = 2000
 Monomial = tuple[Fraction, dict[int, int]]
 
@@ -19,9 +20,10 @@ Monomial = tuple[Fraction, dict[int, int]]
 def relax(g: Quotient, box: Box) -> Interval:
     """Exact where g is monotone or linear in all its atoms but one, as most rate laws are."""
     values = enclose_far(g, box)
-    if len(g.atoms) < 2:
+    steps = min(_MAX_STEPS, _MAX_WORK // (len(g.atoms) ** 2 * (len(g.top) + len(g.bottom)) + 1))
+    if len(g.atoms) < 2 or not steps:
         return values
-    return values & Interval(_least(g, box, [_MAX_STEPS]), -_least(-g, box, [_MAX_STEPS]))
+    return values & Interval(_least(g, box, [steps]), -_least(-g, box, [steps]))
 
 
 def enclose_far(g: Quotient, box: Box) -> Interval:

@@ -4,45 +4,62 @@ every machine finds the same bound."""
 from __future__ import annotations
 
 import heapq
+import itertools
+from contextlib import suppress
 from fractions import Fraction
 
 from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.interval import INFINITY, End, Interval, total
+from kmono.pipeline.model.interval import INFINITY, End, Interval, hull, total
 from kmono.pipeline.model.quotient import Quotient, TooLarge
 from kmono.pipeline.model.rational import ONE, ZERO
 from kmono.pipeline.vertices.relaxation import enclose_far
 
 Cell = dict[int, Interval]
 _ACCURACY = Fraction(1, 50_000)
+_DEPTH = 30
+_SMALL = 150
+_FAR = Fraction(10**6)
 
 
 class Subdivision:
-    """The search for the least value of g, which is known to lie in `known`."""
+    """The search for the least value of g, which is known to lie in `known`.
+
+    `work` counts the cells examined, each by the size of what it evaluates.
+    """
 
     def __init__(self, algebra: Algebra, g: Quotient, box: Cell, known: Interval) -> None:
         self.algebra, self.g, self.box, self.known = algebra, g, box, known
         self.best: End = INFINITY
         self.worst: End = -INFINITY
-        self.cells = 0
-        try:
-            self.slopes = {atom: algebra.derivative(g, atom, chain=False) for atom in box}
-        except TooLarge:
-            self.slopes = {}
+        self.work = 0
+        self.slopes: dict[int, Quotient] = {}
+        self.bend: Quotient | None = None
+        if algebra.size(g) <= _SMALL:
+            with suppress(TooLarge):
+                self.slopes = {atom: algebra.derivative(g, atom, chain=False) for atom in box}
+                for atom in box if len(box) == 1 else ():
+                    self.bend = algebra.derivative(self.slopes[atom], atom, chain=False)
+        self.weight = sum(map(algebra.size, (g, *self.slopes.values())))
 
     def least(self, budget: int) -> End:
         floor, cell = self._examine(self.box)
+        # Among equal bounds the deepest cell comes first: if that one cannot be raised, nothing else matters.
         queue = [(max(floor, self.known.low), 0, 0, cell)]
-        while self.cells < budget and not self._settled(queue[0][0]):
-            floor, _, depth, cell = queue[0]
+        if not self._settled(queue[0][0]):
+            self._sample_corners()
+        while self.work < budget and not self._settled(queue[0][0]):
+            floor, height, _, cell = queue[0]
             wide = [atom for atom, ends in cell.items() if ends.low != ends.high]
-            if not wide:
+            if not wide or -height > _DEPTH * len(self.box):
                 break
             heapq.heappop(queue)
-            atom = wide[depth % len(wide)]
+            # Unbounded sides are cut twice as often: most of the excess comes from them.
+            turns = wide + [atom for atom in wide if not cell[atom].finite]
+            atom = turns[-1 - -height % len(turns)]
             ends, cut = cell[atom], inner_point(cell[atom])
             for half in (Interval(ends.low, cut), Interval(cut, ends.high)):
                 own, reduced = self._examine({**cell, atom: half})
-                heapq.heappush(queue, (max(own, floor), self.cells, depth + 1, reduced))
+                heapq.heappush(queue, (max(own, floor), height - 1, self.work, reduced))
         return queue[0][0]
 
     def _settled(self, floor: End) -> bool:
@@ -53,25 +70,46 @@ class Subdivision:
 
     def _examine(self, cell: Cell) -> tuple[End, Cell]:
         """A lower bound on the cell, and the part of the cell on which g is least."""
-        self.cells += 1
-        algebra, g = self.algebra, self.g
-        ranges = algebra.atom_ranges(g, cell)
-        floor, slopes = enclose_far(g, ranges).low, {}
-        if self.slopes and algebra.is_smooth(g, ranges):
-            for atom, ends in cell.items():
-                if ends.low != ends.high:
-                    slopes[atom] = enclose_far(self.slopes[atom], algebra.atom_ranges(self.slopes[atom], cell, ranges))
-            faces = {atom: cell[atom].low if s.sign > 0 else cell[atom].high for atom, s in slopes.items() if s.sign}
-            if fixed := {atom: Interval(end, end) for atom, end in faces.items() if not isinstance(end, float)}:
-                self._sample(cell)
-                own, reduced = self._examine(cell | fixed)
-                return max(own, floor), reduced
+        self.work += self.weight
+        ranges = self.algebra.atom_ranges(self.g, cell)
+        floor, slopes = enclose_far(self.g, ranges).low, {}
         center, value = self._sample(cell)
+        if self.slopes and floor < self.best and self.algebra.is_smooth(self.g, ranges):
+            slopes = {atom: self._slope(atom, cell, ranges) for atom, ends in cell.items() if ends.low != ends.high}
+        faces = {atom: cell[atom].low if s.sign > 0 else cell[atom].high for atom, s in slopes.items() if s.sign}
+        if fixed := {atom: Interval(end, end) for atom, end in faces.items() if not isinstance(end, float)}:
+            own, reduced = self._examine(cell | fixed)
+            return max(own, floor), reduced
         if slopes:
             # The mean value theorem: its excess shrinks with the square of the cell.
             swings = (slope * (cell[atom] + -center[atom]) for atom, slope in slopes.items())
             floor = max(floor, (value + total(swings)).low)
         return floor, cell
+
+    def _slope(self, atom: int, cell: Cell, ranges: Cell) -> Interval:
+        algebra, slope, ends = self.algebra, self.slopes[atom], cell[atom]
+        values = enclose_far(slope, algebra.atom_ranges(slope, cell, ranges))
+        if values.sign or self.bend is None or not ends.finite or not algebra.natural(self.bend, cell).sign:
+            return values
+        # A monotone slope lies between its ends. This makes an extreme at 0 exact, as cells are cut there.
+        return values & hull(algebra.natural(slope, {atom: Interval(end, end)}) for end in (ends.low, ends.high))
+
+    def _sample_corners(self) -> None:
+        """The bound already known is often attained at a corner, or far out, and then there is nothing to search for."""
+        stops = [
+            [
+                _FAR * (1 if end > 0 else -1) + inner_point(ends) if isinstance(end, float) else end
+                for end in (ends.low, ends.high)
+            ]
+            + [inner_point(ends)]
+            for ends in self.box.values()
+        ]
+        for point in itertools.islice(itertools.product(*stops), 27):
+            cell = {atom: Interval(end, end) for atom, end in zip(self.box, point, strict=True)}
+            ranges = self.algebra.atom_ranges(self.g, cell)
+            self.work += self.weight // 4
+            if self.algebra.is_smooth(self.g, ranges):
+                self.best = min(self.best, enclose_far(self.g, ranges).high)
 
     def _sample(self, cell: Cell) -> tuple[Cell, Interval]:
         center = {atom: Interval.point(inner_point(ends)) for atom, ends in cell.items()}
