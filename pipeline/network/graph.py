@@ -18,7 +18,7 @@ from kmono.pipeline.model.system import Form, System
 from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES, Choice, Wiring
 
 Indices = NDArray[np.int64]
-# Weights and slopes up to this size can be multiplied and summed without overflow.
+# Weights, slopes and scales up to this size can be multiplied and summed without overflow.
 LARGEST = 1e100
 
 
@@ -152,6 +152,8 @@ class Network:
 
     def _check_coupling(self) -> None:
         low, high = self.slope
+        if abs(self.scale) > LARGEST:
+            raise InputError(f"network.scale must be at most {LARGEST:g} in size")
         if self.coupling not in ("linear", "diffusive", "bounded") or self.wiring not in ("nodes", "ports"):
             raise InputError("the coupling or the wiring is of an unknown kind")
         if not low <= high or any(end and not 1 / LARGEST <= abs(end) <= LARGEST for end in self.slope):

@@ -12,11 +12,11 @@ import numpy as np
 from kmono.pipeline.certification.decimals import round_down, significant
 from kmono.pipeline.codesign.design import design
 from kmono.pipeline.codesign.outcome import Design, Progress
-from kmono.pipeline.model.rational import ONE, Array, Vector
+from kmono.pipeline.model.rational import ONE, Array, Vector, decimal
 from kmono.pipeline.model.settings import Settings
 from kmono.pipeline.model.system import Form, Goal, spread
 from kmono.pipeline.network.derivatives import Derivatives, counted_self_terms
-from kmono.pipeline.network.graph import Network
+from kmono.pipeline.network.graph import LARGEST, Network
 from kmono.pipeline.network.outcome import NodeResult
 from kmono.pipeline.network.supply import Fit, Supply, required_r
 from kmono.pipeline.vertices.derive import enclose
@@ -79,7 +79,9 @@ class Designer:
             goal = replace(goal, q=(ONE,))
         degree = max(network.peaks(network.inputs, -bounds.low)[k])
         if goal.monotone and degree > 0 and network.scale:
-            goal = replace(goal, diffusion=round_down(Fraction(degree * 1.00002) * abs(network.scale), 6))
+            # Just above the degree, in few digits.
+            diffusion = round_down(Fraction(degree * 1.00002) * abs(network.scale), 6)
+            goal = replace(goal, diffusion=max(goal.diffusion, diffusion, 1 / decimal(LARGEST)))
         return goal if goal.forms == (form,) else replace(goal, form=form)
 
     def _required_goals(

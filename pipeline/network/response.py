@@ -55,7 +55,7 @@ class Response:
             else:
                 high = middle
         # Diffusive self-terms cancel their links only at the r that the scalings were made for.
-        return None if best is None else best / (float(np.max(self.H @ best / r, where=r > 0, initial=0)) or 1)
+        return None if best is None else best / (float(np.max(self.H @ best / r)) or 1)
 
     def _floor_for(self, q: Array) -> Array:
         """A forcing of every row, too small to change r, so that rows which no input reaches get a positive weight."""

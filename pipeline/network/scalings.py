@@ -49,6 +49,11 @@ class Gains:
         sent = alpha if present is None else alpha * present
         return self.worst(self.links @ sent / self.of_ports(alpha) + self.own)
 
+    def graph(self) -> sparse.csr_array:
+        """Which nodes are linked."""
+        rows = self.ports.node[self.links.row]
+        return sparse.csr_array((np.ones(len(rows)), (rows, self.links.col)), shape=(self.nodes, self.nodes))
+
     def seen_from(self, logs: Array) -> Gains:
         """The same problem for α / 2^logs."""
         if logs.min() == logs.max():
@@ -97,7 +102,7 @@ def binding_nodes(gains: Gains, scalings: Scalings, count: int) -> Indices:
             share = balanced.links.T @ spread + share * (ratios.max() / 4 + balanced.worst(gains.own).clip(0))
             share /= share.max()
     order: Indices = np.argsort(-share.round(9), kind="stable")[:count]
-    return order[share[order] > 1e-3]
+    return order[: np.count_nonzero(share > 1e-3)]
 
 
 def _power_round(gains: Gains, estimate: Estimate, target: float) -> Estimate:
@@ -134,13 +139,11 @@ def _components(gains: Gains) -> tuple[Indices, Gains, sparse.coo_array]:
     SciPy numbers a component after all that it can reach, which here are those that feed it.
     """
     links, rows = gains.links, gains.ports.node[gains.links.row]
-    linked = links.data > 0
-    graph = sparse.csr_array((links.data[linked], (rows[linked], links.col[linked])), shape=(gains.nodes,) * 2)
-    component = csgraph.connected_components(graph, connection="strong")[1].astype(np.int64)
+    component = csgraph.connected_components(gains.graph(), connection="strong")[1].astype(np.int64)
     within = component[rows] == component[links.col]
     inside, between = (
         sparse.coo_array((links.data[keep], (links.row[keep], links.col[keep])), shape=links.shape)
-        for keep in (linked & within, linked & ~within)
+        for keep in (within, ~within)
     )
     return component, replace(gains, links=inside), between
 
@@ -181,8 +184,12 @@ def _newton(gains: Gains, component: Indices, best: Estimate, target: float) -> 
         leak = max(0.3 ** (step + 3), 1e-13)
         jacobian = sparse.diags_array(shares.sum(axis=1) + leak) - shares
         excess = np.log2(ratios + shift)
-        factors = linalg.splu(jacobian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        logs = logs + factors.solve(excess - _component_max(excess, component))
+        try:
+            LU = linalg.splu(jacobian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            # Singular only where the ratios have left the range of a double.
+            break
+        logs = logs + LU.solve(excess - _component_max(excess, component))
         logs -= _component_max(logs, component)
     return best
 
@@ -190,8 +197,7 @@ def _newton(gains: Gains, component: Indices, best: Estimate, target: float) -> 
 def _factor_cost(gains: Gains) -> float:
     """A factorisation's effort, estimated from the band that the Cuthill-McKee order leaves."""
     rows, columns = gains.ports.node[gains.links.row], gains.links.col
-    graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(gains.nodes,) * 2)
-    place = np.argsort(csgraph.reverse_cuthill_mckee(graph))
+    place = np.argsort(csgraph.reverse_cuthill_mckee(gains.graph()))
     widths = np.zeros(gains.nodes)
     np.maximum.at(widths, np.maximum(place[rows], place[columns]), abs(place[rows] - place[columns]).astype(float))
     return float(widths @ widths) / 10 + 500 * gains.nodes

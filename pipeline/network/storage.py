@@ -142,7 +142,7 @@ def _claim_document(claim: Claim) -> dict[str, Any]:
 def _claim(value: object) -> Claim:
     section = Section(value, ("scale", "rate", "weights"))
     weights = section.need("weights", lambda vectors: _each(vectors, lambda vector: _each(vector, parse_exact)))
-    return Claim(section.need("scale", parse_number), section.need("rate", parse_exact), weights)
+    return Claim(section.need("scale", parse_exact), section.need("rate", parse_exact), weights)
 
 
 def _kind(value: object) -> tuple[str, Certificate]:

@@ -16,7 +16,7 @@ from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import Form
 from kmono.pipeline.network.certificate import FORMS, Scalings
-from kmono.pipeline.network.derivatives import Derivatives, counted_self_terms, unit_room
+from kmono.pipeline.network.derivatives import TINY, Derivatives, counted_self_terms, unit_room
 from kmono.pipeline.network.graph import Network
 from kmono.pipeline.network.response import Response
 from kmono.pipeline.network.scalings import ACCURATE, Gains, find_scalings
@@ -24,6 +24,8 @@ from kmono.pipeline.network.settings import Theorem
 
 # A redesign aims at this share of the small-gain limit, which leaves the network a decay rate.
 AIM = 0.9
+# A port with no gain keeps its links, so that the scalings stay in range along them.
+LEAST_R = 1e-150
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ def fit_supplies(network: Network, bounds: Derivatives, nodes: tuple[Certificate
         weights = [entry for entry in found if entry is not None]
         if len(weights) < len(nodes):
             break
-        supplies = [Supply(entry, response.H @ w) for entry, response, w in zip(q, responses, weights, strict=True)]
+        r = [np.maximum(response.H @ w, LEAST_R) for response, w in zip(responses, weights, strict=True)]
+        supplies = list(map(Supply, q, r))
         gains = _gains(network, bounds, own, form, supplies)
         fit = Fit(theorem, responses, weights, supplies, gains, *_scale(network, gains, supplies))
         idle = idle + 1 if best and fit.ratio > best.ratio * (1 - ACCURATE) else 0
@@ -113,6 +116,7 @@ def _gains(network: Network, bounds: Derivatives, own: Array, form: Form, suppli
     with np.errstate(all="ignore"):
         alike = q.min() == q.max() and r.min() == r.max()
         data = links.data * (r[0] / q[0] if alike else r[columns] / q[rows])
+    np.maximum(data, TINY, out=data)
     if len(r) != network.nodes:
         columns = sending.node[columns]
     matrix = sparse.coo_array((data, (rows, columns)), shape=(len(q), network.nodes))

@@ -93,3 +93,10 @@ def test_a_failure_names_the_nodes_that_bind_and_the_gain_they_need(cascade, cer
     assert (result.status, sorted(result.binding), result.certificate) == ("not_found", ["c", "d"], None)
     needed = re.search(r"gain 2.037, would need less than ([\d.]+)\)", result.reason)
     assert float(needed[1]) == pytest.approx(1, rel=2e-4)
+
+
+@pytest.mark.parametrize("theorem", ["out_degree", "in_degree"])
+def test_a_node_with_no_gain_breaks_its_loops(linear, certify, theorem):
+    mute, plain = linear([[-1]], [[1]], [[0]], goal="dissipative"), linear([[-1]], [[1]], [[1]])
+    result = certify([mute, plain, plain], [[5, 9, 0], [9, 0.5, 0], [0, 9, 0]], theorem=theorem)
+    assert (result.status, result.max_scale) == ("certified", pytest.approx(2, rel=1e-3))
