@@ -44,26 +44,34 @@ class _Fault:
 def prove_impossible(system: System, jacobian: Enclosure) -> Obstacle | None:
     """None proves nothing: a certificate may still not exist."""
     loop, plant, goal = _Loop(system), system.plant, system.goal
+    none = f"No `{goal.kind}` certificate exists"
+    if goal.monotone and goal.has_port and system.B and system.C:
+        for (i, j), value in sorted((system.C @ system.B).entries.items()):
+            if value < 0:
+                return Obstacle(
+                    True,
+                    f"{none}, because entry ({i + 1}, {j + 1}) of C B is negative, and a monotone port has "
+                    "C B = H G ≥ 0; flip the sign of that input or output, or try `contracting` with `port: true`.",
+                )
     if loop.free.entries and not goal.decays:
         return None
     if isinstance(plant, Equations):
-        enclosed = loop.fault(_corners(jacobian))
-        # Most plants pass; many points are tried only once it is known that no search will follow.
-        fault = loop.fault(attained(plant, _MANY_POINTS if enclosed else _FEW_POINTS))
+        fault = loop.fault(attained(plant, _FEW_POINTS))
+        enclosed = None if fault else loop.fault(_corners(jacobian))
+        if enclosed:
+            # No search will follow, so there is time to try many points.
+            fault = loop.fault(attained(plant, _MANY_POINTS))
     else:
         fault = loop.fault(Sample(f"vertex {i}" if plant[1:] else "A", A) for i, A in enumerate(plant, 1))
         enclosed = None if fault or len(plant) == 1 else loop.fault(_between(plant))
     if fault:
-        reason = f"No `{goal.kind}` certificate exists: {fault.where} {fault.what}"
-        return Obstacle(
-            True, f"{reason}. This rules out such a certificate and says no more about stability; {fault.advice}."
-        )
+        return Obstacle(True, f"{none}, because {fault.where} {fault.what}; {fault.advice}.")
     if enclosed:
         narrower = "narrow the `domain` or the ranges" if isinstance(plant, Equations) else "narrow the vertices"
         return Obstacle(
             False,
-            f"No `{goal.kind}` certificate exists for this enclosure: {enclosed.where} {enclosed.what}. The plant "
-            f"may never have that Jacobian, so the goal itself is not ruled out; {narrower}, or {enclosed.advice}.",
+            f"{none} for this enclosure, because {enclosed.where} {enclosed.what}, though the plant may never have "
+            f"that Jacobian; {narrower}, or {enclosed.advice}.",
         )
     return None
 
@@ -132,7 +140,9 @@ class _Loop:
         real = abs(values.imag) <= 1e-12 * scale
         fronts = [np.where(kind, values.real / scale, -3).max(axis=1) for kind in (~real, real)]
         slow = [(slack.max(axis=1), self._slow_mode)] if self.goal.decays else []
-        return slow + ([(fronts[0] - fronts[1] + 1e-7, self._spiral)] if self.goal.monotone else [])
+        metzler = ((stack >= 0) | np.eye(stack.shape[1], dtype=bool)).all(axis=(1, 2))
+        spiral = np.where(metzler, -1, fronts[0] - fronts[1] + 1e-7)
+        return slow + ([(spiral, self._spiral)] if self.goal.monotone else [])
 
     def _closed(self, J: Matrix) -> Matrix:
         return J.padded(self.system.order, self.system.order) + self.fixed if self.system.controller else J

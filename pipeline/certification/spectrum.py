@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import flint
+import numpy as np
 
 from kmono.pipeline.model.interval import PRECISION, Interval, to_ball, to_fmpq
+from kmono.pipeline.model.ranges import connected
 from kmono.pipeline.model.rational import Matrix
 
 # Past these sizes a proof would take longer than the search that it saves.
 _MAX_BITS = 30_000
+_MAX_ISOLATED = 24
 _MAX_INEXACT_STATES = 30
 _MAX_RANK_WORK = 1500
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A ball around each eigenvalue, and their exact polynomial where it is known. With no balls, nothing is proved."""
+    """Balls that each hold an eigenvalue and together hold all, and the exact polynomial where it is known.
+
+    With no balls, nothing is proved.
+    """
 
     balls: tuple[Any, ...] = ()
     polynomial: Any = None
@@ -33,7 +41,12 @@ class Spectrum:
     def of_matrix(center: Matrix, radius: Matrix | None = None) -> Spectrum:
         """Holds for every matrix within `radius` of `center`."""
         if radius is None or not radius.entries:
-            return Spectrum.of_polynomial(center.flint().charpoly()) if _affordable(center) else Spectrum()
+            if not _affordable(center):
+                return Spectrum()
+            polynomial = center.flint().charpoly()
+            if all(part.degree() <= _MAX_ISOLATED for part, _ in polynomial.factor_squarefree()[1]):
+                return Spectrum.of_polynomial(polynomial)
+            return Spectrum(_inclusions(polynomial, np.linalg.eigvals(center.floats())), polynomial)
         if center.shape[0] > _MAX_INEXACT_STATES:
             return Spectrum()
         with flint.ctx.workprec(PRECISION):
@@ -65,7 +78,9 @@ class Spectrum:
         others = [z for z in self.balls if not z.imag.contains(0)]
         if ahead := [z for z in others if all(z.real > x for x in maybe_real)]:
             return _rightmost(ahead)
-        for root, multiplicity in self.polynomial.roots() if others and self.polynomial is not None else ():
+        # A tie is proved for a rational eigenvalue, which must be known to be the only real one in its ball.
+        isolated = self.polynomial is not None and all(x.imag.is_zero() or not x.imag.contains(0) for x in self.balls)
+        for root, multiplicity in self.polynomial.roots() if others and isolated else ():
             with flint.ctx.workprec(PRECISION):
                 is_largest = sum(not x < flint.arb(root) for x in maybe_real) == 1
             if is_largest and _has_mirrored_roots(
@@ -95,6 +110,26 @@ def unreachable_modes(A: Matrix, B: Matrix, moved: Matrix) -> list[Spectrum]:
             if flint.fmpq_mat(rows).rank() < n:
                 found.append(Spectrum.of_polynomial(factor))
     return found
+
+
+def _inclusions(monic: Any, estimates: Any) -> tuple[Any, ...]:
+    """Balls that each hold a root and together hold all, at a fixed cost; isolating clustered roots has none.
+
+    With W_i = p(z_i) / Π(z_i - z_j) for distinct z_i, the roots are the eigenvalues of diag(z) - W 1ᵀ. By
+    Gershgorin's theorem they lie in the discs |z - z_i| ≤ n |W_i|, and each connected set of discs holds some.
+    """
+    n = len(estimates)
+    apart = estimates + 1e-13 * abs(estimates).max() * np.exp(2j * np.pi * np.arange(n) / n)
+    with flint.ctx.workprec(PRECISION + 12 * n):
+        p, points = flint.acb_poly(monic.coeffs()), [flint.acb(complex(z)) for z in apart]
+        discs = []
+        for i, z in enumerate(points):
+            radius = (n * abs(p(z) / math.prod(z - w for j, w in enumerate(points) if j != i))).upper()
+            discs.append(z + flint.acb(flint.arb(0, radius), flint.arb(0, radius)))
+        if not all(disc.is_finite() for disc in discs):
+            return ()
+        groups = connected(discs, lambda disc: [k for k, other in enumerate(discs) if disc.overlaps(other)])
+        return tuple(functools.reduce(flint.acb.union, group) for group in groups)
 
 
 def _affordable(A: Matrix) -> bool:

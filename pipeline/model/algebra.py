@@ -17,6 +17,7 @@ from kmono.pipeline.model import interval
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.expression import Call, Expression, Name, Number, Power, Product, Sum, show
 from kmono.pipeline.model.interval import REALS, Interval
+from kmono.pipeline.model.numbers import LARGEST
 from kmono.pipeline.model.quotient import Quotient, add_all
 from kmono.pipeline.model.ranges import Box, evaluate
 from kmono.pipeline.model.text import quote
@@ -178,7 +179,7 @@ class Algebra:
 
     def is_smooth(self, g: Quotient, ranges: Box) -> bool:
         """Whether g has no pole and no root of zero, given the ranges from `atom_ranges`."""
-        pending, seen = [g], set()
+        pending, seen = [g], set[Atom]()
         while pending:
             part = pending.pop()
             for factor, _ in part.denominator.factors[1]:
@@ -296,7 +297,7 @@ class Algebra:
         terms = []
         for value, powers in g.monomials()[:6]:
             factors = [self._show_atom(self.atoms[atom], depth) + f"^{k}" * (k > 1) for atom, k in powers.items()]
-            number = f"{float(max(min(value, 10**300), -(10**300))):g}"
+            number = f"{float(value):g}" if abs(value) <= LARGEST else "..."
             terms.append({"1": "", "-1": "-"}.get(number, f"{number}*") + "*".join(factors) if factors else number)
         top = " + ".join(terms).replace("+ -", "- ") or "0"
         return f"({top})/({self._show(g.denominator, depth)})" if g.denominator.atoms else top

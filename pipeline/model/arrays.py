@@ -9,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.files import MAX_BYTES, MEGABYTE, read_bytes
-from kmono.pipeline.model.keys import suggest
 from kmono.pipeline.model.text import quote
 
 MAX_ENTRIES = 2_500_000
 _MAX_INFLATED = 5 * MAX_BYTES
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
+_PLAIN = "save A, B and C as plain matrices (in MATLAB, ssdata takes them out of a model)"
 
 
 def load_npy(path: Path) -> NDArray[Any]:
@@ -37,6 +37,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path, self.data = path, read_bytes(path)
+        self.not_numeric: set[str] = set()
         self.is_mat = path.suffix.lower() == ".mat"
         with reading(path):
             self.shapes = self._list_mat() if self.is_mat else self._list_npz()
@@ -49,7 +50,8 @@ class Archive:
     def read(self, name: str) -> NDArray[Any]:
         key = self.find(name)
         if key is None:
-            raise InputError(f"{self.path.name} has no variable {quote(name)}{suggest(name, self.shapes)}")
+            held = ", ".join(map(quote, list(self.shapes)[:10])) or "no plain matrix"
+            raise InputError(f"{self.path.name} has no variable {quote(name)} (it holds {held}); {_PLAIN}")
         label = f"{quote(key)} in {self.path.name}"
         with reading(self.path):
             _check_size(self.shapes[key], label)
@@ -76,15 +78,17 @@ class Archive:
             raise InputError(f"{self.path.name} is a v7.3 (HDF5) file; in MATLAB, save it again with the option '-v7'")
         if self.data.startswith(b"#"):
             raise InputError(f"{self.path.name} is Octave's text format; save it again with the option -v7")
+        streams = [io.BytesIO(self.data)]
         if matlab.matfile_version(io.BytesIO(self.data))[0] == 1:
             self._check_inflation()
-        try:
-            listed = matlab.whosmat(io.BytesIO(self.data))
-        except TypeError:
-            # MATLAB objects have no shape, which the listing cannot cope with.
-            raise InputError(_not_numeric(f"a variable in {self.path.name}")) from None
-        plain = ("cell", "struct", "object", "function", "opaque", "char")
-        self.not_numeric = {name for name, _, kind in listed if kind in plain}
+            streams = [stream for _, stream in matlab.varmats_from_mat(streams[0])]
+        listed = []
+        for stream in streams:
+            # A MATLAB object, such as an ss model, cannot be listed, and must not hide the matrices beside it.
+            with suppress(TypeError):
+                listed += matlab.whosmat(stream)
+        containers = ("cell", "struct", "object", "function", "opaque", "char")
+        self.not_numeric = {name for name, _, kind in listed if kind in containers}
         return {name: tuple(shape) for name, shape, _ in listed if not name.startswith("__")}
 
     def _check_inflation(self) -> None:
@@ -127,7 +131,7 @@ def real_array(array: NDArray[Any], label: str) -> NDArray[Any]:
 
 
 def _not_numeric(label: str) -> str:
-    return f"{label} is not a numeric matrix; save A, B and C as plain matrices (in MATLAB, from ssdata)"
+    return f"{label} is not a numeric matrix; {_PLAIN}"
 
 
 def _check_size(shape: tuple[int, ...], label: str) -> None:

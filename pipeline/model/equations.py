@@ -34,6 +34,7 @@ from kmono.pipeline.model.tables import split_row
 from kmono.pipeline.model.text import quote
 
 CONTINUOUS_ONLY = "kmono works in continuous time, so give the continuous-time model (d2c converts one)"
+MAX_NAMES = 50_000
 _FUNCTION_KEYS = ("slope", "example")
 _INSTEAD = {
     "ln": "write log",
@@ -46,9 +47,14 @@ _INSTEAD = {
 
 def parse_equations(top: Section) -> tuple[Equations, Matrix | None, Matrix | None]:
     """The plant, and B and C where `inputs` and `outputs` stand for them."""
+    for key, limit in (("dynamics", MAX_STATES), ("parameters", MAX_NAMES), ("functions", MAX_NAMES)):
+        if isinstance(named := top.values.get(key), Mapping) and len(named) > limit:
+            raise top.error(
+                key, f"{len(named):,} {'states' if key == 'dynamics' else key} are more than the limit of {limit:,}"
+            )
     dynamics, parameters, functions = (top.section(key, None) for key in ("dynamics", "parameters", "functions"))
-    if not 0 < len(dynamics.values) <= MAX_STATES:
-        raise top.error("dynamics", f"{len(dynamics.values)} states: the limits are 1 and {MAX_STATES}")
+    if not dynamics.values:
+        raise top.error("dynamics", "give at least one `state: expression`")
     inputs = top.get("inputs", lambda value: [_name(item) for item in _items(value)]) or []
     roles: dict[str, str] = {}
     for role, section in (("a state", dynamics), ("a parameter", parameters), ("a function", functions)):
@@ -67,7 +73,8 @@ def parse_equations(top: Section) -> tuple[Equations, Matrix | None, Matrix | No
     declared = {_name(key): _function(functions, key) for key in functions}
     fixed = {name: low for name, (low, high) in ranges.items() if low == high}
     known = dict.fromkeys([*states, *ranges, *inputs])
-    texts, gains = {}, {}
+    texts = {}
+    gains: dict[tuple[int, int], Fraction] = {}
     for i, key in enumerate(dynamics):
         with dynamics.at(key) as value:
             texts[states[i]] = _source(value)
@@ -159,7 +166,7 @@ def _end(value: object) -> Interval:
         return Interval(number, number)
     tree = parse_expression(value)
     if any(isinstance(node, Name) and node.name not in PI for node in walk(tree)):
-        raise InputError(f"{quote(value)} is not a number")
+        raise InputError(f"{quote(value)} is not a number; a formula in other names belongs in the equations")
     algebra = Algebra({})
     exact = algebra.convert(_checked(value, (), ()))
     ends = algebra.constant_range(exact)
@@ -224,7 +231,8 @@ def _domain(section: Section, states: list[str]) -> dict[str, Range]:
 def _outputs(
     value: object, states: list[str], fixed: Mapping[str, Fraction], known: Collection[str], inputs: list[str]
 ) -> Matrix:
-    items, entries = _items(value), {}
+    items = _items(list(value.values()) if isinstance(value, Mapping) else value)
+    entries: dict[tuple[int, int], Fraction] = {}
     for i, item in enumerate(items):
         tree = _checked(_source(item), known, ())
         rest, row = split_linear(tree, [*states, *inputs], fixed, known, "a state")

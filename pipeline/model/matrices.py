@@ -12,7 +12,6 @@ import numpy as np
 
 from kmono.pipeline.model.arrays import MAX_ENTRIES, Archive, load_npy, real_array
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import Section
 from kmono.pipeline.model.numbers import parse_count, parse_number
 from kmono.pipeline.model.rational import Matrix, Vector, spell
 from kmono.pipeline.model.tables import matlab_rows, split_row, table_rows
@@ -111,12 +110,13 @@ def from_rows(rows: list[list[Fraction]]) -> Matrix:
     return Matrix((len(rows), len(rows[0])), entries)
 
 
-def parse_sparse(value: object, entry: Callable[[Any], Fraction], limit: int) -> Matrix:
+def parse_sparse(value: Mapping[Any, Any], entry: Callable[[Any], Fraction], limit: int) -> Matrix:
     """From {shape: [rows, columns], entries: [[i, j, value], ...]}, counted from 0."""
-    sparse = Section(value, ("shape", "entries"))
-    shape, triples = sparse.values.get("shape"), sparse.values.get("entries")
+    shape, triples = value.get("shape"), value.get("entries")
     if not isinstance(shape, list) or len(shape) != 2 or not isinstance(triples, list):
-        raise InputError("a sparse matrix needs `shape: [rows, columns]` and `entries: [[i, j, value], ...]`")
+        raise InputError(
+            "expected a matrix; a sparse one needs `shape: [rows, columns]` and `entries: [[i, j, value], ...]`"
+        )
     height, width = map(parse_count, shape)
     if not (0 < height <= limit and 0 < width <= limit):
         raise InputError(f"each side of this sparse matrix must be between 1 and the limit of {limit:,}")

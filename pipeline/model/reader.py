@@ -8,6 +8,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from kmono.pipeline.model.arrays import Archive
 from kmono.pipeline.model.documents import Lined, load_document
 from kmono.pipeline.model.equations import CONTINUOUS_ONLY, parse_equations
@@ -224,7 +226,8 @@ def _continuous(document: Mapping[str, Any]) -> Mapping[str, Any]:
     """The document without a sampling period of 0, which is how MATLAB and python-control mark continuous time."""
     if not isinstance(document, Mapping):
         raise InputError(f"a system is a mapping of keys to values, found {describe(document)}")
-    periods = [key for key in document if fold(key) in _PERIODS]
+    worded = [key for key, value in document.items() if isinstance(value, str) and value.lower().startswith("discrete")]
+    periods = [key for key in document if fold(key) in _PERIODS or (key in worded and fold(key) not in KEYS)]
     for key in periods:
         value = document[key]
         if value is not None and (not isinstance(value, str | int | float) or fold(value) not in ("0", "0.0", "false")):
@@ -288,7 +291,7 @@ def _archive_document(path: Path) -> dict[str, Any]:
     plant = "vertices" if archive.find("vertices") and not archive.find("A") else "A"
     document = {plant: archive.read(plant)}
     document |= {key: array for key in "BCD" if archive.find(key) and (array := archive.read(key)).size}
-    if "E" in archive.shapes and (E := archive.read("E")).shape == document[plant].shape:
-        if parse_matrix(E, None) != Matrix.identity(len(E)):
-            raise InputError(f"{path}: descriptor models are not supported; multiply A and B by the inverse of `E`")
+    E = archive.read("E") if "E" in archive.shapes else None
+    if E is not None and E.ndim == 2 and E.shape == document[plant].shape and not np.array_equal(E, np.eye(len(E))):
+        raise InputError(f"{path}: descriptor models are not supported; multiply A and B by the inverse of `E`")
     return document

@@ -14,8 +14,9 @@ from kmono.pipeline.model.numbers import LARGEST
 from kmono.pipeline.model.ranges import evaluate
 from kmono.pipeline.model.rational import ZERO, Matrix
 from kmono.pipeline.model.system import Equations
-from kmono.pipeline.vertices.symbolic import Jacobian
+from kmono.pipeline.vertices.symbolic import Jacobian, Place
 
+_WORK = 50_000
 _STEPS = [Fraction(step) for step in ("0", "0.1", "0.5", "1", "2", "3", "10", "100")]
 
 
@@ -38,7 +39,7 @@ def attained(plant: Equations, count: int) -> Iterator[Sample]:
     rng = random.Random(0)
     plain = (tuple(values[k] for values in choices.values()) for k in range(3))
     drawn = (tuple(rng.choice(values) for values in choices.values()) for _ in itertools.count())
-    count = min(count, max(3, 4000 // (len(jacobian.terms) + 1)))
+    count = min(count, max(3, _WORK // (1 + sum(20 + len(term.pattern) for term in jacobian.terms))))
     for point in dict.fromkeys(itertools.islice(itertools.chain(plain, drawn), count)):
         if sample := _at(jacobian, dict(zip(choices, point, strict=True))):
             yield sample
@@ -65,17 +66,19 @@ def _at(jacobian: Jacobian, point: dict[str, Fraction]) -> Sample | None:
             box[index] = Interval.point(point[key])
         if atom.kind == "value":
             box[index] *= algebra.natural(atom.operands[0], box)
-    entries = defaultdict(lambda: Interval(ZERO, ZERO))
+    shape = len(jacobian.states), len(jacobian.states)
+    middles, radii = defaultdict(Fraction, jacobian.constant.entries), defaultdict[Place, Fraction](Fraction)
     for term in jacobian.terms:
         ranges = algebra.atom_ranges(term.g, box)
         value = evaluate(term.g, ranges)
         if not algebra.is_smooth(term.g, ranges) or abs(value).high > LARGEST:
             return None
+        middle, swing = value.middle, value.radius
         for at, factor in term.pattern.items():
-            entries[at] += value * Interval.point(factor)
-    shape = jacobian.constant.shape
-    center = jacobian.constant + Matrix(shape, {at: value.middle for at, value in entries.items()})
-    radius = Matrix(shape, {at: value.radius for at, value in entries.items()})
+            middles[at] += middle * factor
+            if swing:
+                radii[at] += swing * abs(factor)
+    center, radius = Matrix(shape, middles), Matrix(shape, radii)
     where = ", ".join(f"{name} = {float(value):g}" for name, value in list(point.items())[:6])
     name = f"the Jacobian at {where}{', ...' * (len(point) > 6)}" if point else "the Jacobian"
     return Sample(name, center, radius if radius.entries else None)

@@ -18,6 +18,7 @@ from kmono.pipeline.vertices.subdivision import Cell, Subdivision
 
 # A unit of work takes some tens of microseconds. As it runs out, bounds get looser instead of slower.
 _WORK = 200_000
+_MOST_VARIABLES = 8
 _HALF = Interval.point(Fraction(1, 2))
 
 
@@ -72,11 +73,13 @@ class Bounder:
                 known &= values
         except (TooLarge, ZeroDivisionError):
             pass
+        if known.finite and len(self.algebra.free_atoms(g)) > _MOST_VARIABLES:
+            return known
         box = {atom: self._period(g, atom) for atom in sorted(self.algebra.free_atoms(g))}
         return Interval(self._least(g, box, known), -self._least(-g, box, -known))
 
     def _least(self, g: Quotient, box: Cell, known: Interval) -> interval.End:
-        if self.work > 2 * _WORK:
+        if self.work > (_WORK if known.finite else 10 * _WORK):
             return known.low
         search = Subdivision(self.algebra, g, box, known)
         floor = search.least(max((_WORK - self.work) // 5, _WORK // 200))

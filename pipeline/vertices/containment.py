@@ -25,7 +25,7 @@ def contains(outer: Enclosure, inner: Enclosure) -> bool:
     if len(inner.directions) > _MAX_DIRECTIONS_TO_LIST:
         return False
     listed = set(outer.matrices)
-    for A, *signs in itertools.product(inner.nominal, *[(-1, 1)] * len(inner.directions)):
+    for A, signs in itertools.product(inner.nominal, itertools.product((-1, 1), repeat=len(inner.directions))):
         corner = sum((D * sign for D, sign in zip(inner.directions, signs, strict=True)), A)
         if corner not in listed and not _in_hull(outer.matrices, corner):
             return False

@@ -65,11 +65,11 @@ def _vanishes_thinly(bounder: Bounder, base: Quotient) -> bool:
             return False
     for turn in range(4):
         point = {}
-        for k, atom in enumerate(sorted(algebra.free_atoms(base))):
-            ends = algebra.box[atom]
+        for k, variable in enumerate(sorted(algebra.free_atoms(base))):
+            ends = algebra.box[variable]
             start = inner_point(ends)
             other = inner_point(Interval(start, ends.high))
-            point[atom] = Interval.point(start + (other - start) * Fraction(turn + 1, turn + k + 3))
+            point[variable] = Interval.point(start + (other - start) * Fraction(turn + 1, turn + k + 3))
         if algebra.natural(base, point).low > 0:
             return True
     return False

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 
-from kmono.pipeline.model.interval import INFINITY, REALS, UNIT, End, Interval, power, total
+from kmono.pipeline.model.interval import REALS, UNIT, End, Interval, power, total
 from kmono.pipeline.model.quotient import Quotient, TooLarge
 from kmono.pipeline.model.ranges import Box, evaluate
+from kmono.pipeline.model.rational import ONE, ZERO
 
 _MAX_STEPS = 60
 _MAX_WORK = 10_000
 _MAX_PAIRS = 2000
 Monomial = tuple[Fraction, dict[int, int]]
+# A number times the atoms' absolute values to these powers.
+Ratio = tuple[End, list[tuple[int, Fraction]]]
 
 
 def relax(g: Quotient, box: Box) -> Interval:
@@ -85,32 +89,58 @@ def _at(g: Quotient, atom: int, end: End, box: Box) -> Quotient | None:
 
 def _dominated(g: Quotient, box: Box) -> Interval:
     """Where no term of the denominator is negative, it is at least a weighted geometric mean of any two of them."""
-    above, below = g.monomials(), g.denominator.monomials()
-    if len(above) * len(below) ** 2 > _MAX_PAIRS or any(_range(term, box).low < 0 for term in below):
+    options = _means(g)
+    if not options or any(_range(term, box).low < 0 for term in g.denominator.monomials()):
         return REALS
-    return total(_ratio(term, below, box) for term in above)
+    sizes = {atom: abs(box[atom]) for atom in g.atoms}
+    octaves = {atom: (_octave(size.low), _octave(size.high)) for atom, size in sizes.items()}
+    parts = []
+    for term, ratios in options:
+        # Octaves choose the mean, and only that one is bounded rigorously.
+        scale, powers = min(
+            ratios, key=lambda ratio: _octave(ratio[0]) + sum(_growth(octaves[atom], k) for atom, k in ratio[1])
+        )
+        size = math.prod((power(sizes[atom], Interval.point(k)) for atom, k in powers), start=Interval(ZERO, scale))
+        sign = _range(term, box).sign
+        parts.append(Interval(ZERO, size.high) * (Interval.point(sign) if sign else UNIT))
+    return total(parts)
 
 
 def _range(term: Monomial, box: Box) -> Interval:
     return math.prod((box[atom] ** k for atom, k in term[1].items()), start=Interval.point(term[0]))
 
 
-def _ratio(term: Monomial, below: list[Monomial], box: Box) -> Interval:
-    value, powers = term
-    least: End = INFINITY
-    for (a, u), (b, v) in itertools.combinations_with_replacement(below, 2):
-        atoms = sorted({*powers, *u, *v})
-        gaps = [(powers.get(atom, 0) - v.get(atom, 0), u.get(atom, 0) - v.get(atom, 0)) for atom in atoms]
-        # The useful weights are those that cancel an atom altogether.
-        weights = (
-            {Fraction(gap, span) for gap, span in gaps if span and 0 < gap / span < 1} if u != v else {Fraction(1)}
+def _growth(octaves: tuple[float, float], k: Fraction) -> float:
+    return octaves[k.numerator > 0] * k.numerator / k.denominator
+
+
+def _octave(size: End) -> float:
+    if isinstance(size, float) or not size:
+        return math.inf if size else -1e9
+    return size.numerator.bit_length() - size.denominator.bit_length()
+
+
+@lru_cache(maxsize=256)
+def _means(g: Quotient) -> list[tuple[Monomial, list[Ratio]]]:
+    """Each term of the numerator, with bounds on its size over the denominator."""
+    above, below = g.monomials(), g.denominator.monomials()
+    if len(above) * len(below) ** 2 > _MAX_PAIRS:
+        return []
+    return [
+        (term, [r for pair in itertools.combinations_with_replacement(below, 2) for r in _ratios(term, *pair)])
+        for term in above
+    ]
+
+
+def _ratios(term: Monomial, first: Monomial, second: Monomial) -> Iterator[Ratio]:
+    (value, powers), (a, u), (b, v) = term, first, second
+    gaps = {atom: (powers.get(atom, 0) - v.get(atom, 0), u.get(atom, 0) - v.get(atom, 0)) for atom in {*powers, *u, *v}}
+    # The useful weights are those that cancel an atom altogether.
+    weights = {Fraction(gap, span) for gap, span in gaps.values() if span and 0 < gap / span < 1} if u != v else {ONE}
+    for weight in sorted(weights):
+        shares = [(abs(c) / share, -share) for c, share in ((a, weight), (b, 1 - weight)) if share]
+        scale = math.prod(
+            (power(Interval.point(c), Interval.point(k)) for c, k in shares), start=Interval.point(abs(value))
         )
-        for weight in weights:
-            left = [(abs(box[atom]), gap - weight * span) for atom, (gap, span) in zip(atoms, gaps, strict=True)]
-            if any((k > 0 and not ends.finite) or (k < 0 and ends.has_zero) for ends, k in left):
-                continue
-            shares = [(Interval.point(abs(c) / share), -share) for c, share in ((a, weight), (b, 1 - weight)) if share]
-            parts = [power(ends, Interval.point(k)) for ends, k in left + shares]
-            least = min(least, math.prod(parts, start=Interval.point(abs(value))).high)
-    sign = _range(term, box).sign
-    return Interval(Fraction(0), least) * (Interval.point(sign) if sign else UNIT)
+        left = [(atom, gap - weight * span) for atom, (gap, span) in sorted(gaps.items()) if gap != weight * span]
+        yield scale.high, left

@@ -95,7 +95,7 @@ class Subdivision:
         return values & hull(algebra.natural(slope, {atom: Interval(end, end)}) for end in (ends.low, ends.high))
 
     def _sample_corners(self) -> None:
-        """The bound already known is often attained at a corner, or far out, and then there is nothing to search for."""
+        """The known bound is often attained at a corner, or far out; then there is nothing to search for."""
         stops = [
             [
                 _FAR * (1 if end > 0 else -1) + inner_point(ends) if isinstance(end, float) else end

@@ -133,7 +133,7 @@ def parallel(terms: Iterable[Term]) -> list[tuple[Pattern, list[tuple[Fraction, 
     for term in terms:
         at = min(term.pattern)
         key = frozenset((place, value / term.pattern[at]) for place, value in term.pattern.items())
-        pattern, members = groups.setdefault(key, ({place: value for place, value in sorted(key)}, []))
+        pattern, members = groups.setdefault(key, (dict(sorted(key)), []))
         members.append((term.pattern[at] / pattern[at], term))
     return list(groups.values())
 
