@@ -56,14 +56,11 @@ def defaults() -> dict[str, Any]:
 def read_options(values: Values) -> Options:
     """Raises InputError for an unknown key, a wrong type or a value out of range."""
     system = dict(section(values, "system"))
-    network = typed(NetworkSettings, section(values, "network"), "network")
-    if network.source == "none" and network.path:
-        raise InputError("network.path needs network=file")
     return Options(
         path=_system_path(system.pop("path", None), system.pop("bundled", None)),
         overrides=system,
         settings=read_settings(values),
-        network=None if network.source == "none" else network,
+        network=_network(section(values, "network")),
         simulation=_switched(SimulationSettings, values, "simulation"),
         report=_switched(ReportSettings, values, "report"),
         place=read_place(values),
@@ -154,6 +151,17 @@ def _switched(kind: type[T], values: Values, name: str) -> T | None:
     del group["enabled"]
     settings = typed(kind, group, name)
     return settings if enabled else None
+
+
+def _network(values: Values) -> NetworkSettings | None:
+    network = typed(NetworkSettings, values, "network")
+    if network.source != "none":
+        return network
+    # Otherwise `certified` would be said of one node, to a user who asked about a network.
+    for key, usual in asdict(NetworkSettings("none")).items():
+        if getattr(network, key) != usual:
+            raise InputError(f"network.{key} needs network=file, or a generated graph such as network=random")
+    return None
 
 
 def _system_path(path: object, bundled: object) -> Path:

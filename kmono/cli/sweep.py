@@ -93,7 +93,8 @@ def _run_jobs(hydra: Hydra, overrides: list[str], folder: Path, parent: Run, sho
         except (HydraException, OSError):
             raise
         except Exception as error:  # Each launcher has its own errors, for a lost job or a missing cluster.
-            raise InputError(f"the launcher stopped: {type(error).__name__}: {str(error).strip()[:300]}") from error
+            cause = str(error).strip().partition("\n")[0]
+            raise InputError(f"the launcher stopped: {type(error).__name__}: {cause[:300]}") from error
         finally:
             parent.close_children()
             entries = task.entries()

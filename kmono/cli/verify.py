@@ -11,9 +11,12 @@ from kmono.pipeline.certification.verify import verify
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.network.storage import is_network_certificate, load_network_certificate
 from kmono.pipeline.reporting import wording
+from kmono.pipeline.reporting.description import describe
 from kmono.pipeline.reporting.folder import CERTIFICATE
 from kmono.pipeline.reporting.terminal import plain, terminal_view
 from kmono.pipeline.vertices.scope import scope_of
+
+MOST_LINES = 12
 
 
 def verify_path(path: Path, weights: Path | None) -> int:
@@ -41,11 +44,11 @@ def _verify_system(path: Path) -> str:
     verify(certificate)
     system = certificate.system
     rows = [
-        wording.Row("goal", system.goal.kind),
         *wording.certificate_facts(certificate),
         *_sentences("proves", wording.claims(certificate)),
         *_sentences("assumes", wording.assumptions(system)),
         wording.Row("scope", scope_of(system, certificate.F).sentence),
+        *describe(system, MOST_LINES),
     ]
     return terminal_view(f"Verified: {system.name or path}", wording.VERDICTS["certified"][1], rows)
 

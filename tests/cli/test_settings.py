@@ -75,6 +75,7 @@ def test_groups_and_keys_compose(kmono):
         ("+search.max_second=1", "did you mean `search.max_seconds`"),
         ("+sed=1", "did you mean `seed`"),
         ("network.path=grid.mtx", "needs network=file"),
+        ("network.size=1000", "network.size needs network=file"),
         ("network=ring network.coupling=glue", "one of linear, diffusive"),
         ("system=mass_sprung", "did you mean `mass_spring`"),
         ("system=mass_spring.yaml", "system=file system.path=mass_spring.yaml"),
