@@ -15,6 +15,9 @@ from kmono.pipeline.certification.point import Point, left_inverse, r_scale
 from kmono.pipeline.model.rational import Array
 from kmono.solvers.affine import Affine, Builder, Mask
 
+# An LP with up to this many coefficients takes milliseconds.
+QUICK_LP = 20_000
+
 
 class Objective(Protocol):
     def floor(self, where: Mask, decay: bool = False, by_row: bool = False) -> Affine:

@@ -10,9 +10,12 @@ from kmono.pipeline.certification.point import Point
 from kmono.pipeline.model.rational import Array
 from kmono.solvers.affine import Affine, Builder, Mask
 
-# Prices relative to that of a violation: slack is worth little, and staying put is worth less.
+# Prices relative to that of a violation: slack is worth little, a faster rate less, and staying put least.
 SLACK_PRICE = 1e-3
+RATE_PRICE = 1e-4
 MOVE_PRICE = 1e-6
+# The rate, in balanced units, beyond which nothing more is paid: more would only buy high gains.
+AMPLE_RATE = 0.5
 
 
 class LeastViolation:
@@ -24,6 +27,7 @@ class LeastViolation:
     def __init__(self, lp: Builder, margin: float) -> None:
         self._lp, self._margin = lp, margin
         self._violations: list[Affine] = []
+        self._rate = lp.unknown((1, 1), 0.0, AMPLE_RATE, -RATE_PRICE)
 
     def floor(self, where: Mask, decay: bool = False, by_row: bool = False) -> Affine:
         rows, width = where.shape
@@ -34,6 +38,8 @@ class LeastViolation:
             slack = self._lp.unknown((rows, 1), 0.0, self._margin / width, -SLACK_PRICE * width) @ across
             return (slack - violation @ across) * where
         slack = self._lp.unknown(where.shape, 0.0, self._margin, -SLACK_PRICE, where)
+        if decay:
+            slack += np.ones((rows, 1)) @ self._rate
         return slack - violation @ across * where
 
     def violation(self, x: Array) -> float:

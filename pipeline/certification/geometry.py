@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import null_space, qr
 from scipy.optimize import nnls
+from scipy.spatial import ConvexHull, QhullError
 
 from kmono.pipeline.model.rational import Array
 from kmono.solvers.affine import Index
 
 # A row nearer than this to the hull of the others, relative to its length, is in it.
 INSIDE = 1e-9
+# Qhull pays for many rows in few dimensions; otherwise each row is tested against the others.
+FEW_ROWS = 12
+LOW_DIMENSION = 4
 
 
 def nearest(generators: Array, target: Array) -> tuple[Array, float]:
@@ -42,6 +47,24 @@ def interior_point(K: Array) -> Array | None:
     return x if (K @ x > 0).all() else None
 
 
+def witnesses(K: Array, facets: bool) -> Array | None:
+    """K x for points x whose signs show the cone's shape, as columns; None if the cone has no interior.
+
+    The first point is inside. With `facets`, each row that is a facet has a point which it alone rules out.
+    """
+    x = interior_point(K)
+    if x is None:
+        return None
+    inside = K @ x
+    U, columns = np.linalg.qr(K / inside[:, None])[0], [inside]
+    for j in range(len(K) * facets):
+        others = np.delete(U, j, axis=0)
+        heights = U @ (nearest(others, U[j])[0] @ others - U[j])
+        if heights[j] < -INSIDE:
+            columns.append((heights - heights[j] / 2) * inside)
+    return np.column_stack(columns)
+
+
 def basis_rows(K: Array) -> Index:
     """n rows of K that span its row space well."""
     return np.asarray(qr(K.T, mode="r", pivoting=True)[1][: K.shape[1]], np.intp)
@@ -50,18 +73,35 @@ def basis_rows(K: Array) -> Index:
 def prominence(K: Array, hull: str, j: int) -> float:
     """How far row j stands out from the hull of the other rows, relative to its length."""
     target = lift(K[j], hull)
-    return nearest(generators(np.delete(K, j, axis=0), hull), target)[1] / float(np.linalg.norm(target))
+    return nearest(generators(np.delete(K, j, axis=0), hull), target)[1] / (float(np.linalg.norm(target)) or 1.0)
 
 
 def essential_rows(K: Array, hull: str, tick: Callable[[], None] = lambda: None) -> list[int]:
     """Rows that have the same hull as all of K, none of them redundant."""
-    U = np.linalg.qr(K)[0]
+    if hull == "cone":
+        K = K / np.maximum(np.linalg.norm(K, axis=1, keepdims=True), 1e-300)
+    U, sizes, _ = np.linalg.svd(K, full_matrices=False)
+    U = U[:, sizes > 1e-12 * sizes[0]]
     kept = list(range(len(K)))
+    if len(K) > FEW_ROWS and 2 <= U.shape[1] - (hull == "cone") <= LOW_DIMENSION:
+        with contextlib.suppress(QhullError):
+            return _hull_vertices(U, hull) or kept
     for j in reversed(range(len(K))):
         tick()
-        if len(kept) > K.shape[1] and prominence(U[kept], hull, kept.index(j)) < INSIDE:
+        if len(kept) > U.shape[1] and prominence(U[kept], hull, kept.index(j)) < INSIDE:
             kept.remove(j)
     return kept
+
+
+def _hull_vertices(K: Array, hull: str) -> list[int] | None:
+    if hull != "cone":
+        points = generators(K, hull)[:, :-1]
+    elif (inside := interior_point(K)) is not None:
+        points = K / (K @ inside)[:, None] @ null_space(inside[None])
+    else:
+        return None
+    vertices = ConvexHull(points).vertices
+    return list(np.unique(vertices[vertices < len(points) - (hull != "cone")] % len(K)).tolist())
 
 
 def generators(K: Array, hull: str) -> Array:

@@ -14,7 +14,7 @@ from kmono.pipeline.certification.decimals import round_down, significant, to_pr
 from kmono.pipeline.certification.geometry import basis_rows, interior_point
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.certification.weights import Decay, Weighting
+from kmono.pipeline.certification.weights import ALMOST, Decay, Weighting
 from kmono.pipeline.model.rational import ONE, Array, Matrix, Vector
 
 WEIGHT_DIGITS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17)
@@ -86,7 +86,7 @@ def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterat
 def _best_weighting(point: Point, loss: float, accuracy: float) -> Weighting | None:
     problem, goal = point.problem, point.problem.goal
     whole = problem.as_stated()
-    decay, floor, r = Decay(replace(point, problem=whole)), whole.rate * (1 - 1e-9), whole.r
+    decay, floor, r = Decay(replace(point, problem=whole)), whole.rate * ALMOST, whole.r
     if goal.optimize == "gain":
         slowest = decay.at(floor)
         if slowest is None:

@@ -11,18 +11,17 @@ import numpy as np
 from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.certification.conditions import terms
+from kmono.pipeline.certification.conditions import QUICK_LP, terms
 from kmono.pipeline.certification.decimals import FRACTIONS, matrix_to_precision, significant
 from kmono.pipeline.certification.fixed_cone import solve_fixed_cone
+from kmono.pipeline.certification.geometry import essential_rows
 from kmono.pipeline.certification.point import Point, left_inverse
 from kmono.pipeline.certification.recovery import embed, row_lengths, weighings
-from kmono.pipeline.certification.weights import reweigh
+from kmono.pipeline.certification.weights import holds
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import Tolerances
 
 DIGITS = (2, 3, 4, 5, 6, 8, 11, 15, FRACTIONS)
-# Up to this many coefficients, an LP on the rounded cone is worth the digit or two that it saves.
-QUICK_LP = 20_000
 
 
 def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certificate, Point] | None:
@@ -96,9 +95,10 @@ def round_gains(point: Point, digits: int) -> Matrix | None:
 
 
 def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Matrix, Matrix | None, int, Point]]:
-    """Exact K and F, shortest first, that still meet the goal in floating point."""
+    """Exact K and F, shortest first, that still meet the goal in floating point and keep the cone's facets."""
     problem, tried = point.problem, set()
     free = point.p > problem.n or bool((problem.lower < problem.upper).any())
+    facets = len(essential_rows(point.K, "cone")) if problem.goal.monotone and point.p > problem.n else 0
     for digits in DIGITS:
         budget.tick()
         K = round_cone(point, digits)
@@ -107,16 +107,27 @@ def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Ma
             continue
         tried.add(K)
         moved = _moved(point, problem.cone(K) / lengths[:, None], point.F)
-        if moved and free and not reweigh(moved) and terms(point, moving=False) <= QUICK_LP:
+        if moved and facets and 0 < digits < 6 and len(essential_rows(moved.K, "cone")) < facets:
+            continue
+        # An LP on the rounded cone is worth the digit or two that it saves.
+        if moved and free and not holds(moved) and terms(point, moving=False) <= QUICK_LP:
             moved = solve_fixed_cone(moved, margin, budget)
-        if moved is None or not reweigh(moved):
+        if moved is None or not holds(moved):
             continue
         gains = {round_gains(moved, places): places for places in reversed(DIGITS)}
         for F, places in sorted(gains.items(), key=lambda item: DIGITS.index(item[1])):
             near = _moved(moved, moved.K, moved.F if F is None else F.floats() / problem.units.gains)
-            near = near and reweigh(near)
-            if near:
-                yield K, F, max(digits, places), near
+            if near and holds(near):
+                yield from ((K, F, max(digits, places), each) for each in (_sparser(near, budget), near) if each)
+
+
+def _sparser(point: Point, budget: Budget) -> Point | None:
+    """Once K and F are exact, P needs no margin: a corner of the LP has few entries and a better rate."""
+    if point.p == point.problem.n or terms(point, moving=False) > QUICK_LP:
+        return None
+    pinned = replace(point, problem=replace(point.problem, lower=point.F, upper=point.F))
+    solved = solve_fixed_cone(pinned, 0.0, budget)
+    return replace(solved, problem=point.problem) if solved and holds(solved) else None
 
 
 def _moved(point: Point, K: Array, F: Array) -> Point | None:
@@ -133,7 +144,8 @@ def _moved(point: Point, K: Array, F: Array) -> Point | None:
             share = np.abs(X) + 1e-12 * (np.abs(X).max(initial=0.0) or 1.0)
             normal = (share @ (U[:, :, None] * U[:, None, :]).reshape(len(U), -1)).reshape(-1, problem.n, problem.n)
             residual = (target - X @ K) @ inverse @ U
-            return np.asarray(X + share * (np.linalg.solve(normal, residual[:, :, None])[:, :, 0] @ U.T))
+            mended = X + share * (np.linalg.solve(normal, residual[:, :, None])[:, :, 0] @ U.T)
+            return np.where(np.abs(mended) > 1e-11 * np.abs(mended).max(axis=1, keepdims=True), mended, 0.0)
 
         P = np.array([mend(X, K @ A) for X, A in zip(point.P, problem.closed(F), strict=True)])
         return replace(point, K=K, F=F, P=P, H=mend(point.H, problem.C))

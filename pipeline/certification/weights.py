@@ -18,6 +18,8 @@ from kmono.pipeline.model.rational import Array
 SPARSE_FROM = 300
 # The rate that stands for "any positive rate", relative to the slowest diagonal entry.
 VANISHING = 1e-13
+# A least rate that is met with nothing to spare would make the linear solves singular.
+ALMOST = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -102,15 +104,23 @@ def _solve(M: Array, right: Array) -> Array:
         return np.full(len(M), np.nan)
 
 
+def holds(point: Point) -> bool:
+    """Whether P has the right signs and some weights meet the goal, in floating point."""
+    if not point.is_monotone or not point.problem.goal.decays:
+        return point.is_monotone
+    slowest = Decay(point).at(point.problem.rate * ALMOST)
+    return slowest is not None and bool((slowest.r <= point.problem.r).all())
+
+
 def reweigh(point: Point) -> Point | None:
-    """The point with weights under which it meets the goal, if P has the right signs and there are any."""
+    """The point with weights under which it meets the goal, if it `holds`."""
     if not point.is_monotone:
         return None
     problem = point.problem
     if not problem.goal.decays:
         return point
     decay = Decay(point)
-    fastest = decay.fastest(problem.rate * (1 - 1e-9), problem.r, accuracy=0.5, spread=100.0)
+    fastest = decay.fastest(problem.rate * ALMOST, problem.r, accuracy=0.5, spread=100.0)
     if fastest is None:
         return None
     # Half-way between the least rate and the best leaves slack in both the decay inequality and r.

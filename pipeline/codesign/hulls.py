@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from kmono.pipeline.certification import frame as frames
 from kmono.pipeline.certification.budget import Budget
@@ -14,6 +15,9 @@ from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import Form
+
+# How far new rows stand out: 0 is on the hull, 1 is on the sphere around it.
+BULGE = 0.2
 
 
 def hull_of(problem: Problem) -> str:
@@ -50,21 +54,46 @@ def keep_rows(point: Point, rows: list[int]) -> Point:
 
 
 def resized(point: Point, p: int, rng: np.random.Generator, budget: Budget) -> Point:
-    """With p rows: the least prominent are dropped, or new ones are set just beyond the middle of an edge."""
+    """With p rows: the least prominent are dropped, or new ones are set just outside the hull."""
     while point.p > p:
         budget.tick()
         dropped = least_prominent(point)[: max(1, (point.p - p) // 20)]
         point = keep_rows(point, [j for j in range(point.p) if j not in dropped])
     if point.p == p:
         return point
-    K = point.K
-    center = K.mean(axis=0) * point.problem.goal.monotone
-    while len(K) < p:
-        row = K[rng.integers(len(K))]
-        distance = np.linalg.norm(K - row, axis=1)
-        middle = (row + K[np.argsort(distance)[min(rng.integers(1, 3), len(K) - 1)]]) / 2
-        K = np.vstack([K, middle + (middle - center) * rng.uniform(0.1, 0.5) * min(1.0, 10 / len(K) ** 2)])
-    return Point.on(point.problem, point.frame, point.form, K, point.F)
+    K, monotone = point.K, point.problem.goal.monotone
+    if point.p == point.problem.n > 1 + monotone:
+        new = _bulge(point.p, p - point.p, monotone, rng) @ K
+    else:
+        rows = K[rng.integers(point.p, size=p - point.p)]
+        neighbours = K[np.argsort(cdist(rows, K), axis=1)[:, min(1, point.p - 1)]]
+        new = rows + rng.uniform(0.2, 0.8, (len(rows), 1)) * (neighbours - rows)
+        new += (new - K.mean(axis=0) * monotone) * BULGE / point.p**2
+    # In the sum form a row's length is its weight, and the new rows should not outweigh the old.
+    new = new * (point.p / len(new) / 3 if point.form == "sum" else 1)
+    return Point.on(point.problem, point.frame, point.form, np.vstack([K, new]), point.F)
+
+
+def _bulge(n: int, count: int, monotone: bool, rng: np.random.Generator) -> Array:
+    """Well-spread points on a strictly convex surface through the n unit vectors, so that none is redundant.
+
+    The surface lies between their hull and the sphere around it.
+    """
+    center = np.full(n, monotone / n)
+    corners = np.eye(n) - center
+    rays = rng.normal(size=(10 * count + 50, n)) @ corners
+    flat = -n * rays.min(axis=1) if monotone else np.abs(rays).sum(axis=1)
+    round_ = np.linalg.norm(rays, axis=1) / np.linalg.norm(corners[0])
+    points = rays / ((1 - BULGE) * flat + BULGE * round_)[:, None]
+
+    def gap(others: Array) -> Array:
+        return np.asarray(cdist(points, others if monotone else np.vstack([others, -others])).min(axis=1))
+
+    room, chosen = gap(corners), []
+    for _ in range(count):
+        chosen.append(points[room.argmax()])
+        room = np.minimum(room, gap(chosen[-1][None]))
+    return np.asarray(center + np.array(chosen))
 
 
 def _framed(problem: Problem, K: Array) -> tuple[Frame, Array]:

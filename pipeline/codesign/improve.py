@@ -15,7 +15,7 @@ from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
 from kmono.pipeline.codesign.loop import Loop, Reached
 from kmono.pipeline.codesign.schedule import Schedule
-from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.start import GENTLE, Start
 from kmono.pipeline.codesign.trust_region import LARGEST_STEP
 
 # Dropping rows stops after LPs with this many coefficients in all: a count, so that a seed decides the result.
@@ -36,7 +36,7 @@ def prune(loop: Loop) -> None:
             if loop.budget.work > allowed:
                 return
             try:
-                start = Start("pruned", keep_rows(point, rows), coarse=point.p <= 4 * point.problem.n)
+                start = Start("pruned", keep_rows(point, rows), GENTLE * (point.p <= 4 * point.problem.n))
             except np.linalg.LinAlgError:
                 continue
             if loop.descend(start, best.start_K):

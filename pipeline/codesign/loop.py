@@ -15,12 +15,12 @@ from kmono.pipeline.certification.rounding import certify
 from kmono.pipeline.certification.weights import reweigh
 from kmono.pipeline.codesign.outcome import Iterate, Progress
 from kmono.pipeline.codesign.paper import paper
-from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.start import Start, Step
 from kmono.pipeline.codesign.trust_region import trust_region
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.settings import Settings, Tolerances
 
-Method = Callable[[Start, Tolerances, Budget], Iterator[Point]]
+Method = Callable[[Start, Tolerances, Budget], Iterator[Step]]
 METHODS: dict[str, Method] = {"trust_region": trust_region, "paper": paper}
 # How often a point of one attempt may fail to round before the attempt is dropped.
 ROUNDINGS = 3
@@ -32,6 +32,7 @@ class Reached:
 
     point: Point
     start_K: Array
+    margin: float
     certificate: Certificate | None = None
 
 
@@ -50,18 +51,19 @@ class Loop:
         steps = METHODS[self.settings.search.method](start, self.settings.tolerances, self.budget)
         roundings = 0
         if self.best is None:
-            self.best = Reached(start.point, start_K)
+            self.best = Reached(start.point, start_K, start.point.margin)
         try:
-            for point in itertools.islice(steps, self.settings.search.max_iterations):
+            for step in itertools.islice(steps, self.settings.search.max_iterations):
+                point = step.point
                 if not (np.isfinite(point.K).all() and np.isfinite(point.P).all()):
                     break
                 met = reweigh(point)
-                self._record(start.name, met or point, start_K)
+                self._record(start.name, Reached(point, start_K, max(step.margin, met.margin) if met else step.margin))
                 if met is None:
                     continue
                 proved = certify(met, self.settings.tolerances, self.budget)
                 if proved is not None:
-                    self.best = Reached(proved[1], start_K, proved[0])
+                    self.best = Reached(proved[1], start_K, self.history[-1].margin, proved[0])
                     return True
                 self.held_in_floats = True
                 if (roundings := roundings + 1) == ROUNDINGS:
@@ -70,10 +72,11 @@ class Loop:
             pass  # K lost rank: this start is spent.
         return False
 
-    def _record(self, name: str, point: Point, start_K: Array) -> None:
-        iterate = Iterate(len(self.history), self.attempts, name, point.p, point.margin + 0.0, self.budget.elapsed)
-        if self.best is None or (self.best.certificate is None and (not self.history or point.margin >= self.best.point.margin)):  # fmt: skip
-            self.best = Reached(point, start_K)
+    def _record(self, name: str, reached: Reached) -> None:
+        best = self.best
+        if best is None or not self.history or (best.certificate is None and reached.margin >= best.margin):
+            self.best = reached
+        iterate = Iterate(len(self.history), self.attempts, name, reached.point.p, reached.margin, self.budget.elapsed)
         self.history.append(iterate)
         if self._progress:
             self._progress(iterate)

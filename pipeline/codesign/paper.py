@@ -11,7 +11,7 @@ from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.conditions import Move, add_conditions
 from kmono.pipeline.certification.fixed_cone import gains
 from kmono.pipeline.certification.point import Point, left_inverse
-from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.start import Start, Step
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.settings import Tolerances
 from kmono.solvers.affine import Affine, Builder, Mask
@@ -30,11 +30,11 @@ class CommonMargin:
         return (np.ones((rows, 1)) @ self.c @ np.ones((1, columns)) + self._epsilon1 * decay) * where
 
 
-def paper(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Point]:
+def paper(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Step]:
     point, v, last = start.point, np.ones(start.point.p), -np.inf
     while (solved := fixed_cone(point, v, tolerances, budget)) is not None:
         point, c = solved
-        yield point.weighted(v)
+        yield Step(point.weighted(v), c)
         if tolerances.epsilon3 and c - last < tolerances.epsilon3:
             return
         moved = _update(point, v, tolerances, budget)

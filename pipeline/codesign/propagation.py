@@ -5,20 +5,18 @@ A hull that one Euler step maps into itself is invariant under the flow. Shorter
 
 from __future__ import annotations
 
-import heapq
-import itertools
-
 import numpy as np
 
 from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.geometry import INSIDE, essential_rows, generators, lift, nearest, prominence
+from kmono.pipeline.certification.geometry import essential_rows
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign.hulls import hull_of
 from kmono.pipeline.model.rational import Array
 
 # The share of each step that is spent on slack for rounding, relative to what the Euler step itself loses.
 SLACK = 0.01
-BISECTIONS = 5
+BISECTIONS = 4
+GENERATIONS = 4
 
 
 class _TooMany(Exception):
@@ -91,36 +89,24 @@ class _Closure:
 
     def grow(self, most: int) -> Array | None:
         """The closed hull's rows, or None if the images run away."""
-        K = seeds = self._seeds()
-        order = itertools.count()
-        # The image that stands out most goes first, so that fewer rows are added only to be engulfed later.
-        queue = [(-np.inf, next(order), image) for row in K for image in self._images(row)]
-        pruned = len(K)
-        while queue:
+        K = fresh = self._seeds()
+        seeds_left = len(K)
+        for _ in range(GENERATIONS * most):
             self._budget.tick()
-            row = heapq.heappop(queue)[2]
-            distance = nearest(generators(K, self._hull), lift(row, self._hull))[1]
-            if distance < INSIDE * np.linalg.norm(row) + 1e-13:
-                continue
-            if queue and distance < -queue[0][0]:
-                heapq.heappush(queue, (-distance, next(order), row))
-                continue
-            if not self._allowed(row):
+            images = self._images(fresh)
+            if not self._allowed(images):
                 return None
-            K = np.vstack([K, row])
-            for image in self._images(row):
-                heapq.heappush(queue, (-np.inf, next(order), image))
-            if len(K) % 8 == 0 and self._engulfs(K, seeds):
+            rows = np.vstack([K, images])
+            kept = np.array(essential_rows(rows, self._hull, self._budget.tick))
+            K, fresh, seeds_left = rows[kept], rows[kept[kept >= len(K)]], int((kept < seeds_left).sum())
+            # If the seeds' descendants engulf them all, the next ones will engulf those, and so on for ever.
+            if not seeds_left and self._hull != "cone":
                 return None
-            if len(K) > max(2 * pruned, 32):
-                K = K[essential_rows(K, self._hull, self._budget.tick)]
-                pruned = len(K)
-                if pruned > most:
-                    raise _TooMany
-        K = K[essential_rows(K, self._hull, self._budget.tick)]
-        if len(K) > most:
-            raise _TooMany
-        return K if np.linalg.matrix_rank(K) == self._problem.n else None
+            if not len(fresh) and len(K) <= most:
+                return K if np.linalg.matrix_rank(K) == self._problem.n else None
+            if not len(fresh) or len(K) > 2 * most:
+                break
+        raise _TooMany
 
     def _seeds(self) -> Array:
         """The outputs, or one row; and short rows in whatever directions the flow does not take those."""
@@ -144,21 +130,19 @@ class _Closure:
             return rows / np.linalg.norm(rows, axis=1, keepdims=True)
         return np.asarray(self._center + 1e-2 * rows / np.linalg.norm(rows) * np.linalg.norm(self._center))
 
-    def _images(self, row: Array) -> Array:
-        images = row @ self._maps
+    def _images(self, rows: Array) -> Array:
+        images = rows @ self._maps
         # Pushing away from the center leaves slack in the cone, except where K B ≥ 0 has none to give.
-        pushed = images - self._push * (row @ self._axis)
-        images = np.where((pushed @ self._problem.B > 0).all(axis=1, keepdims=True), pushed, images)
-        return np.asarray(images / np.abs(images @ self._axis)[:, None] if self._hull == "cone" else images)
+        pushed = images - self._push[:, None] * (rows @ self._axis)[:, None]
+        images = np.where((pushed @ self._problem.B > 0).all(axis=2, keepdims=True), pushed, images)
+        if self._hull == "cone":
+            images = images / np.abs(images @ self._axis)[:, :, None]
+        # A row that has come to rest on an eigenvector would otherwise be added again and again.
+        return np.asarray(images[np.linalg.norm(images - rows, axis=2) > 1e-7 * np.linalg.norm(rows, axis=1)])
 
-    def _allowed(self, row: Array) -> bool:
-        length = np.linalg.norm(row)
+    def _allowed(self, rows: Array) -> bool:
+        lengths = np.linalg.norm(rows, axis=1)
         if not self._problem.goal.monotone:
-            return bool(length < 1e6)
-        return bool(length < 1e9 and row @ self._axis > 0 and (row @ self._problem.B > -1e-12 * length).all())
-
-    def _engulfs(self, K: Array, seeds: Array) -> bool:
-        """Whether the seeds' descendants reach beyond every seed: then they grow for ever."""
-        if self._hull != "symmetric":
-            return False
-        return all(prominence(np.vstack([seed * (1 + 1e-6), K]), self._hull, 0) < INSIDE for seed in seeds)
+            return bool((lengths < 1e9).all())
+        signs = (rows @ self._axis > 0) & (rows @ self._problem.B > -1e-12 * lengths[:, None]).all(axis=1)
+        return bool((signs & (lengths < 1e9)).all())

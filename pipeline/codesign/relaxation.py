@@ -17,8 +17,10 @@ from kmono.pipeline.certification.point import Point, left_inverse, r_scale
 from kmono.pipeline.codesign.penalty import Penalty
 from kmono.pipeline.model.rational import Array
 
-FIRST_MARGIN = 1e-2
-LAST_MARGIN = 1e-5
+# Below this margin, a violation of several times its size marks a local minimum.
+SETTLED = 0.1
+# How much more a gain's overshoot counts than a violation: clipping it afterwards must not spoil the point.
+BOUND_WEIGHT = 20
 ROUND_LENGTH = 40
 # A round that leaves more than this share of the penalty has stalled.
 STALLED = 0.9
@@ -26,24 +28,23 @@ STALLED = 0.9
 COLLAPSED = 1e9
 
 
-def relax(point: Point, budget: Budget, facets: bool, margin: float = FIRST_MARGIN) -> Iterator[Point]:
-    """The point after each round, until the penalty stalls. With `facets`, it also keeps every row a facet."""
-    witnesses, last = _first_witnesses(point, facets), np.inf
-    while margin >= LAST_MARGIN:
-        try:
-            round_ = _Round(_levelled(point), witnesses, margin, budget)
-            before, after, point, witnesses = round_.run()
-        except np.linalg.LinAlgError:
-            return
+def relax(point: Point, margin: float, last_margin: float, budget: Budget) -> Iterator[Point]:
+    """The point after each round. Whenever the penalty stalls, the margin shrinks, down to `last_margin`.
+
+    The margin is for a whole row of P. One that is far too large smooths away most local minima.
+    """
+    inside, previous = _first_inside(point), np.inf
+    while margin >= last_margin:
+        round_ = _Round(_levelled(point), inside, margin / point.p, budget)
+        before, after, point, inside = round_.run()
         if not np.linalg.cond(point.K / np.linalg.norm(point.K, axis=1, keepdims=True)) < COLLAPSED:
             return
         yield point
-        stalled, last = after >= STALLED * min(before, last), after
+        stalled, previous = after >= STALLED * min(before, previous), after
         if stalled:
-            # Violations of the margin's own size may be its doing; larger ones mark a local minimum.
-            if round_.worst < -3 * margin:
+            if margin < SETTLED and round_.worst < -10 * margin / point.p:
                 return
-            margin, last = margin / 5, np.inf
+            margin, previous = margin / 5, np.inf
 
 
 class _Met(Exception):
@@ -51,14 +52,13 @@ class _Met(Exception):
 
 
 class _Round:
-    def __init__(self, point: Point, witnesses: Array, margin: float, budget: Budget) -> None:
+    def __init__(self, point: Point, inside: Array, margin: float, budget: Budget) -> None:
         problem, p = point.problem, point.p
         self._point, self._margin, self._budget = point, margin, budget
         self._penalty = Penalty(point, margin)
         basis = np.linalg.qr(point.K, mode="complete")[0]
         self._U, self._N = basis[:, : problem.n], basis[:, problem.n :].T
-        self._G, self._W = point.G, witnesses
-        self._W_sign = 1 - 2 * np.eye(p, witnesses.shape[1], 1)
+        self._G, self._W = point.G, inside
         self._Gf, self._Hf = point.K @ problem.Bf, problem.Cf @ left_inverse(point.K)
         self._gains = _Gains(point, self._Gf, self._Hf)
 
@@ -72,7 +72,7 @@ class _Round:
         self._Z_scale[: len(point.frame), 0] = ~point.frame.sealed
         self._H_scale = np.linalg.norm(point.H, axis=1, keepdims=True) * ~_within_frame(point)[:, None]
         extra = len(self._N)
-        self._shapes = [(p, p), (self._gains.size,), (len(point.P), p, extra), (len(point.H), extra), (problem.n, witnesses.shape[1])]  # fmt: skip
+        self._shapes = [(p, p), (self._gains.size,), (len(point.P), p, extra), (len(point.H), extra), (problem.n, inside.shape[1])]  # fmt: skip
         self._ends = np.cumsum([0, *map(np.prod, self._shapes)])
         self._values: list[float] = []
         self._best: tuple[float, float, tuple[Array, ...]] | None = None
@@ -82,7 +82,7 @@ class _Round:
         return self._best[1] if self._best else -np.inf
 
     def run(self) -> tuple[float, float, Point, Array]:
-        """The penalty before and after, the new point and its witnesses."""
+        """The penalty before and after, the new point, and K x for a point x inside its cone."""
         options = {"maxiter": ROUND_LENGTH + 4 * self._point.p, "maxcor": 20, "ftol": 1e-9, "gtol": 0.0}
         try:
             minimize(self._evaluate, np.zeros(self._ends[-1]), jac=True, method="L-BFGS-B", options=options)
@@ -92,9 +92,9 @@ class _Round:
             raise np.linalg.LinAlgError("the penalty is not finite")
         value, _, (T, F, P, H, W) = self._best
         point, problem = self._point, self._point.problem
-        inside = np.clip(F, problem.lower, problem.upper)
-        P[: problem.count] += T @ self._Gf @ (inside - F) @ self._Hf @ np.linalg.inv(T)
-        return self._values[0], value, replace(point, K=T @ point.K, F=inside, P=P, H=H), W
+        bounded = np.clip(F, problem.lower, problem.upper)
+        P[: problem.count] += T @ self._Gf @ (bounded - F) @ self._Hf @ np.linalg.inv(T)
+        return self._values[0], value, replace(point, K=T @ point.K, F=bounded, P=P, H=H), W
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         self._budget.tick()
@@ -111,13 +111,13 @@ class _Round:
         W = T @ W0
 
         short = self._penalty(P, G, H)
-        beyond, d_beyond = self._gains.beyond_bounds(dF, self._margin)
-        unseen, dW = self._unwitnessed(W)
-        value = short.value + beyond + unseen
+        beyond, d_beyond = self._gains.beyond_bounds(dF, min(self._margin, 1e-2))
+        outside, dW = self._outside(W)
+        value = short.value + beyond + outside
         self._values.append(value)
         if np.isfinite(value) and (self._best is None or value < self._best[0]):
             self._best = value, short.least, (T, point.F + dF, P, H, W)
-            if short.met and beyond + unseen < (self._margin / 2) ** 2:
+            if short.met and beyond + outside < (self._margin / 2) ** 2:
                 raise _Met
 
         Pt = P.transpose(0, 2, 1)
@@ -134,14 +134,13 @@ class _Round:
         # In units of the margin, since L-BFGS-B's stopping rule is absolute below one.
         return value / self._margin**2, np.concatenate([part.ravel() for part in parts]) / self._margin**2
 
-    def _unwitnessed(self, W: Array) -> tuple[float, Array]:
-        """The first column of W = K X should be positive; column j + 1 too, but for entry j, which makes it a facet."""
+    def _outside(self, W: Array) -> tuple[float, Array]:
+        """The penalty on W = K x, which must be positive or the cone may shrink to its apex; and its gradient."""
         if not W.size:
             return 0.0, W
-        lengths = np.sqrt((W * W).sum(axis=0))
-        unit = W / lengths
-        short = np.minimum(unit * self._W_sign - self._margin, 0) * self._W_sign
-        return float(np.vdot(short, short)), 2 * (short - unit * (short * unit).sum(axis=0)) / lengths
+        length = np.linalg.norm(W)
+        short = np.minimum(W / length - self._margin, 0)
+        return float(np.vdot(short, short)), 2 * (short - W * np.vdot(short, W) / length**2) / length
 
 
 class _Gains:
@@ -169,8 +168,8 @@ class _Gains:
     def beyond_bounds(self, dF: Array, margin: float) -> tuple[float, Array]:
         F = self._F + dF
         beyond = (F - np.clip(F, self._lower + margin * self._span, self._upper - margin * self._span)) * self._free
-        beyond = beyond / self._span
-        return float(np.vdot(beyond, beyond)), 2 * beyond / self._span
+        beyond = beyond * BOUND_WEIGHT / self._span
+        return float(np.vdot(beyond, beyond)), 2 * BOUND_WEIGHT * beyond / self._span
 
 
 def _inverse_root(gram: Array) -> Array:
@@ -187,14 +186,12 @@ def _within_frame(point: Point) -> Array:
     return np.asarray(np.linalg.norm(C - C @ np.linalg.pinv(tied) @ tied, axis=1) < 1e-9)
 
 
-def _first_witnesses(point: Point, facets: bool) -> Array:
-    p, n = point.K.shape
-    if p == n or not point.problem.goal.monotone:
-        return np.zeros((p, 0))
+def _first_inside(point: Point) -> Array:
+    """K x, as a column, for an x near the middle of the cone; no column where any K of full rank has an interior."""
+    if point.p == point.problem.n or not point.problem.goal.monotone:
+        return np.zeros((point.p, 0))
     U = np.linalg.qr(point.K)[0]
-    wanted = np.ones((p, 1 + p * facets)) - p / n * 1.5 * np.eye(p, 1 + p * facets, 1)
-    W = U @ (U.T @ wanted)
-    return np.asarray(W / np.linalg.norm(W, axis=0))
+    return np.asarray(U @ U.sum(axis=0)[:, None] / np.sqrt(point.p))
 
 
 def _levelled(point: Point) -> Point:

@@ -13,109 +13,121 @@ from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign import starts
 from kmono.pipeline.codesign.loop import Loop
-from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.spectrum import spectral_gains
+from kmono.pipeline.codesign.start import BOLD, GENTLE, Start
 from kmono.pipeline.codesign.starts import Draw
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import MAX_ROWS
 
-# Random starts in each lap with the fewest rows; and starts on a given cone, which differ only in their weights.
+# Random starts with the fewest rows, in each lap. Above MANY_STATES each is slow, and two must do.
 TRIES = 8
-# A relaxation works on dense p×p matrices: beyond this many entries in all, it is too slow to be worth starting.
-LARGEST_RELAXATION = 10_000_000
+MANY_STATES = 30
+# A relaxation works on dense p×p matrices: with more rows than this, and than twice the states, it is skipped.
+MANY_ROWS = 40
 
 
 class Schedule:
     def __init__(self, problem: Problem, loop: Loop, rng: np.random.Generator) -> None:
         self._problem, self._loop, self._rng = problem, loop, rng
         self._forms = itertools.cycle(problem.goal.forms)
-        self._idle = np.clip(np.zeros_like(problem.lower), problem.lower, problem.upper)
+        # Neither margin suits every plant. Its odd length lets this cycle meet both forms.
+        self._margins = itertools.cycle((BOLD, BOLD, GENTLE))
         self._tunable = bool((problem.lower < problem.upper).any())
 
     def starts(self, name: str, p: int | None) -> Iterator[Start]:
+        """Without end, unless the cone is given."""
         if self._problem.system.K is not None:
             return self._on_given_cone(self._problem.system.K)
-        laps = (self.automatic(lap, p) if name == "auto" else self._named(name, lap, p) for lap in itertools.count())
-        return itertools.chain.from_iterable(laps)
-
-    def automatic(self, lap: int, p: int | None) -> Iterator[Start]:
-        """Cheap and small first; each lap allows more rows than the last."""
-        problem, n = self._problem, self._problem.n
-        signs, suits = starts.orthant_signs(problem)
-        if lap == 0 and suits and p in (None, n):
-            for _ in problem.goal.forms:
-                yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
-        if lap == 0 and not self._tunable:
-            yield from (start for start in self._make("modal", starts.modal, p) if start.point.p == (p or n))
-        for _ in range(TRIES if n <= 30 else 1):
-            yield from self._make("random", starts.random, p or n, facets=lap < 2)
-        if p in (None, n):
-            for _ in range(2):
-                yield from self._make("cascade", starts.cascade, None)
-        if lap == 0 or self._tunable:
-            yield from self._make("modal", starts.modal, p, form=self._lossless())
-        if lap == 0 or self._tunable:
-            yield from self._make(
-                "propagated", partial(starts.propagated, most=self._most(lap)), p, form=self._lossless()
-            )
-        if p is None and (n > 2 or not problem.goal.monotone or problem.goal.decays):
-            for extra in (1, 2, *(2 + round(n / 2 * 1.5**k) for k in range(min(lap + 1, 6)))):
-                yield from self._make("random", starts.random, n + extra)
+        lap = partial(self._automatic, p) if name == "auto" else partial(self._named, name, p)
+        return itertools.chain.from_iterable(map(lap, itertools.count()))
 
     def rivals(self, rows: int, p: int | None) -> Iterator[Start]:
         """A few fresh starts, to show whether an optimum with that many rows is only a local one."""
         yield from (start for start in self._make("modal", starts.modal, p) if start.point.p <= 8 * rows)
         for extra in (0,) * (TRIES // 2) + (0 if p else 1, 0 if p else 2):
-            yield from self._make("random", starts.random, rows + extra)
+            yield from self._random(rows + extra)
 
-    def _named(self, name: str, lap: int, p: int | None) -> Iterator[Start]:
-        """That start, then shaken copies of it; for `auto` rows, they slowly grow."""
-        rows = p or (None if lap < TRIES or name == "paper" else self._problem.n + lap // TRIES % (2 * self._problem.n))
-        made = list(self._make(name, starts.STARTS[name], rows, facets=lap < 2 * TRIES))
+    def _automatic(self, p: int | None, lap: int) -> Iterator[Start]:
+        """Cheap and small first; each lap allows more rows than the last."""
+        problem, n = self._problem, self._problem.n
+        if lap == 0 and p in (None, n):
+            yield from self._obvious()
+        tries = TRIES if n <= MANY_STATES else 2
+        for _ in range(tries // 2 if p and p > n else 0):
+            for start in self._make("rounded", starts.rounded, p, margin=next(self._margins)):
+                yield replace(start, margin=0.0, facets=lap < 2)
+        for _ in range(tries):
+            yield from self._random(p or n)
+        for _ in range(2 if p in (None, n) else 0):
+            yield from self._make("cascade", starts.cascade, None)
+        if lap == 0 or self._tunable:
+            F = spectral_gains(problem, self._rng, self._loop.budget)
+            most = MAX_ROWS if n <= 3 and not self._tunable else min(100 * (lap + 1), MAX_ROWS)
+            yield from self._make("modal", starts.modal, p, F=F, lossless=True)
+            yield from self._make("propagated", partial(starts.propagated, most=most), p, F=F, lossless=True)
+        if p is None and (n > 2 or problem.goal.decays):
+            for extra in (1, 2, *(2 + round(n / 2 * 1.5**k) for k in range(min(lap + 1, 6)))):
+                yield from self._random(n + extra)
+
+    def _obvious(self) -> Iterator[Start]:
+        """An orthant that suits the signs, as it is; and the eigenvectors' cone, if it has n rows."""
+        signs, suits = starts.orthant_signs(self._problem)
+        for _ in self._problem.goal.forms * suits:
+            yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
+        if not self._tunable:
+            yield from self._make("modal", partial(starts.modal, most=self._problem.n), None)
+
+    def _named(self, name: str, p: int | None, lap: int) -> Iterator[Start]:
+        """That start, then shaken copies of it. Where the rows are left to us, they slowly grow."""
+        n = self._problem.n
+        rows = p or (None if lap < TRIES or name == "paper" else n + lap // TRIES % (2 * n))
+        F = spectral_gains(self._problem, self._rng, self._loop.budget) if name in ("modal", "propagated") else None
+        made = [] if name == "random" else list(self._make(name, starts.STARTS[name], rows, F=F))
         if not made:
-            yield from self._make("random", starts.random, rows)
+            yield from self._random(rows)
         for start in made:
-            yield start if lap == 0 or name == "random" else replace(start, point=self._shaken(start.point))
+            yield replace(start, point=self._shaken(start.point), margin=next(self._margins)) if lap else start
 
     def _on_given_cone(self, K: Matrix) -> Iterator[Start]:
         problem = self._problem
-        for form in problem.goal.forms if problem.goal.decays else problem.goal.forms[:1]:
-            yield Start("given", starts.given(replace(self._draw(None), form=form), K))
+        for _ in problem.goal.forms if problem.goal.decays else range(1):
+            yield Start("given", starts.given(self._draw(None, 0.0), K))
         # With P determined, or with no weights, those attempts were decisive.
         if problem.goal.decays and (self._tunable or K.shape[0] > problem.n):
             for _ in range(TRIES):
-                yield Start("given", self._shaken(starts.given(self._draw(None), K)), coarse=True)
+                yield Start("given", self._shaken(starts.given(self._draw(None, 0.0), K)), GENTLE)
+
+    def _random(self, p: int | None) -> Iterator[Start]:
+        return self._make("random", starts.random, p, margin=next(self._margins))
 
     def _make(
-        self, name: str, build: Callable[[Draw], Point | None], p: int | None, facets: bool = False, form: str = ""
+        self,
+        name: str,
+        build: Callable[[Draw], Point | None],
+        p: int | None,
+        margin: float = GENTLE,
+        F: Array | None = None,
+        lossless: bool = False,
     ) -> Iterator[Start]:
-        problem, draw = self._problem, self._draw(p)
+        """The start, if there is one. `lossless` prefers the `max` form, which loses nothing on a given hull."""
         self._loop.budget.tick()
+        draw = self._draw(p, margin)
+        draw = replace(draw, F=draw.F if F is None else F, form=draw.problem.goal.forms[0] if lossless else draw.form)
         try:
-            point = build(replace(draw, form="max") if form else draw)
+            point = build(draw)
         except np.linalg.LinAlgError:
             return
         if point is not None:
-            coarse = len(problem.A) * point.p**2 <= LARGEST_RELAXATION
-            yield Start(name, point, coarse, facets and 2 < problem.n < point.p)
+            yield Start(name, point, margin if point.p <= max(MANY_ROWS, 2 * self._problem.n) else 0.0)
 
-    def _draw(self, p: int | None) -> Draw:
-        return Draw(self._problem, p, next(self._forms), self._gains(), self._rng, self._loop.budget)
-
-    def _gains(self) -> Array:
-        best = self._loop.best
-        return self._idle if best is None else best.point.F
-
-    def _lossless(self) -> str:
-        return "max" if "max" in self._problem.goal.forms else ""
-
-    def _most(self, lap: int) -> int:
-        return MAX_ROWS if self._problem.n == 2 and not self._tunable else min(100 * (lap + 1), MAX_ROWS)
+    def _draw(self, p: int | None, margin: float) -> Draw:
+        """With the gains of the best point so far, or else the smallest allowed."""
+        problem, best = self._problem, self._loop.best
+        F = best.point.F if best and self._loop.history else np.clip(0.0, problem.lower, problem.upper)
+        return Draw(problem, p, next(self._forms), F, margin, self._rng, self._loop.budget)
 
     def _shaken(self, point: Point) -> Point:
-        T = (
-            np.eye(point.p)
-            + self._rng.normal(size=(point.p, point.p)) * point.frame.moves(point.p) * 0.3 / point.p**0.5
-        )
-        K = np.exp(self._rng.normal(size=(point.p, 1)) / 2) * (T @ point.K)
-        F = np.clip(point.F + self._rng.normal(size=point.F.shape), point.problem.lower, point.problem.upper)
-        return Point.on(point.problem, point.frame, point.form, K, F)
+        p, rng, moves = point.p, self._rng, point.frame.moves(point.p)
+        T = np.eye(p) + rng.normal(size=(p, p)) * (moves & ~np.eye(p, dtype=bool)) * 0.3 / np.sqrt(p)
+        F = np.clip(point.F + rng.normal(size=point.F.shape), point.problem.lower, point.problem.upper)
+        return Point.on(point.problem, point.frame, point.form, np.exp(rng.normal(size=(p, 1)) / 2) * (T @ point.K), F)

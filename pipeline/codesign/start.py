@@ -1,4 +1,4 @@
-"""Where one attempt of the search begins."""
+"""Where one attempt of the search begins, and what each of its steps gives."""
 
 from __future__ import annotations
 
@@ -6,12 +6,24 @@ from dataclasses import dataclass
 
 from kmono.pipeline.certification.point import Point
 
+# First margins of a relaxation: one that forgets the start's shape, and one that keeps it.
+BOLD = 1.5
+GENTLE = 0.06
+
 
 @dataclass(frozen=True)
 class Start:
-    """`coarse`: it is far from a certificate, and wants relaxing before any LP. `facets`: keep every row a facet."""
+    """`margin` is the first one of its relaxation, or 0 to go straight to the LPs. `facets`: keep every row one."""
 
     name: str
     point: Point
-    coarse: bool = False
+    margin: float = 0.0
     facets: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """A point, and its margin as the method measures it."""
+
+    point: Point
+    margin: float

@@ -15,22 +15,27 @@ from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.frame import Frame
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
+from kmono.pipeline.certification.weights import holds
 from kmono.pipeline.codesign.hulls import fitted, resized
 from kmono.pipeline.codesign.propagation import propagate
+from kmono.pipeline.codesign.relaxation import relax
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import MAX_ROWS
 from kmono.pipeline.model.system import Form
 
+SKETCH_MARGIN = 1e-2
+
 
 @dataclass(frozen=True)
 class Draw:
-    """What a start is made from. `F` is a guess at the gains."""
+    """What a start is made from. `F` is a guess at the gains, and `margin` is where a relaxation would begin."""
 
     problem: Problem
     p: int | None
     form: Form
     F: Array
+    margin: float
     rng: np.random.Generator
     budget: Budget
 
@@ -88,9 +93,19 @@ def random(draw: Draw, frame: Frame | None = None) -> Point:
             K = np.column_stack([np.cos(angles), np.sin(angles)])
         K = np.hstack([np.ones((p, n - around)), K / np.linalg.norm(K, axis=1, keepdims=True)])
     K = K @ np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.choice([-1, 1])
-    F = np.clip(rng.normal(size=draw.F.shape), problem.lower, problem.upper)
+    F = np.clip(rng.normal(size=draw.F.shape) * 10 ** rng.uniform(0, 1.3) / n**0.5 * 1.7, problem.lower, problem.upper)
     K = -K if (K @ problem.B).sum() < 0 else K
     return _in_frame(replace(draw, F=F), frames.output_chain(problem) if frame is None else frame, K)
+
+
+def rounded(draw: Draw) -> Point | None:
+    """p rows on a rounded cone, whose axes and gains come from a quick relaxation with n rows."""
+    sketch = random(replace(draw, p=None))
+    for point in relax(sketch, draw.margin, SKETCH_MARGIN, draw.budget):
+        sketch = point
+        if holds(sketch):
+            break
+    return draw.sized(sketch) if sketch.margin > -10 * SKETCH_MARGIN or holds(sketch) else None
 
 
 def cascade(draw: Draw) -> Point | None:
@@ -103,14 +118,14 @@ def cascade(draw: Draw) -> Point | None:
     return draw.sized(Point.on(draw.problem, frame, draw.form, point.K * signs[:, None], point.F))
 
 
-def modal(draw: Draw) -> Point | None:
+def modal(draw: Draw, most: int = MAX_ROWS) -> Point | None:
     """From the mean closed loop's left eigenvectors: a row for each real mode and a polygon for each oscillation."""
     problem = draw.problem
     values, vectors = np.linalg.eig(problem.closed(draw.F)[: problem.count].mean(axis=0).T)
     order = np.lexsort((np.abs(values.imag), -values.real))
     modes = [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
     K = _cone_of_modes(modes, problem) if problem.goal.monotone else _ball_of_modes(modes, problem)
-    if K is None or len(K) > MAX_ROWS or np.linalg.cond(K) > 1e9:
+    if K is None or len(K) > (3 * draw.p if draw.p else most) or np.linalg.cond(K) > 1e9:
         return None
     return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(values.real.max() + problem.rate), draw.budget))
 
@@ -184,5 +199,9 @@ def _cone_of_modes(modes: Modes, problem: Problem) -> Array | None:
             math.sqrt(problem.n) * linalg.helmert(problem.n, full=True).T @ np.vstack([center, real[::-1]])
         )
     polygons = [_polygon(mode, v, slowest.real - mode.real, 2 * np.pi) for mode, v in others if mode.imag]
-    # The polygons lean away from the real modes, which puts the center strictly inside.
-    return np.asarray(center + np.vstack([real, np.vstack(polygons) - real.sum(axis=0) * 1e-2 / max(len(real), 1)]))
+    # Leaning the polygons away from the real modes puts the center strictly inside. A fast mode undoes the lean
+    # fast, and the polygons' own spare gap must keep up with that.
+    gaps = np.array([slowest.real - mode.real for mode, _ in others])
+    is_real = np.array([not mode.imag for mode, _ in others])
+    lean = 0.02 * gaps[~is_real].min() / np.maximum(gaps[is_real], gaps[~is_real].min()) / max(len(real), 1)
+    return np.asarray(center + np.vstack([real, np.vstack(polygons) - lean @ real]))

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.conditions import Move, add_conditions, terms
+from kmono.pipeline.certification.conditions import QUICK_LP, Move, add_conditions, terms
 from kmono.pipeline.certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
-from kmono.pipeline.certification.geometry import basis_rows, interior_point
+from kmono.pipeline.certification.geometry import basis_rows, witnesses
 from kmono.pipeline.certification.point import NOISE, Point
 from kmono.pipeline.certification.weights import reweigh
 from kmono.pipeline.codesign.relaxation import relax
-from kmono.pipeline.codesign.start import Start
+from kmono.pipeline.codesign.start import Start, Step
 from kmono.pipeline.model.settings import Tolerances
 from kmono.solvers.affine import Affine, Builder
 
@@ -26,28 +26,30 @@ LAST_RADIUS = 1e-7
 # The LPs give up when this many steps have not halved the violation.
 PATIENCE = 8
 # They take over from the relaxation only if the least slack is above this.
-NEAR = -2e-2
+NEAR = -1e-2
+# The relaxation's last margin where LP steps are quick, and where they are not.
+EARLY_HANDOVER = 1e-2
+LATE_HANDOVER = 1e-4
 
 
-def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Point]:
-    point = start.point
-    if start.coarse:
-        for point in relax(start.point, budget, start.facets):
-            if point.is_monotone and (met := reweigh(point)):
-                point = met
+def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Step]:
+    point, met = start.point, reweigh(start.point)
+    if start.margin and not met:
+        last_margin = EARLY_HANDOVER if terms(point, moving=True) <= QUICK_LP else LATE_HANDOVER
+        for point in relax(start.point, start.margin, last_margin, budget):
+            if met := reweigh(point):
                 break
-            yield point
-        if point.margin < NEAR:
+            yield Step(point, point.margin)
+        if not met and point.margin < NEAR:
             return
-    elif met := reweigh(point):
-        point = met
-    if point.margin > -NOISE and terms(point, moving=False) > LARGEST_STEP:
-        yield point
+    point = met or point
+    if met and terms(point, moving=False) > LARGEST_STEP:
+        yield Step(point, point.margin)
     if terms(point, moving=False) <= LARGEST_LP:
-        yield from _steps(point, tolerances.margin, budget)
+        yield from (Step(each, each.margin) for each in _steps(point, start.facets, tolerances.margin, budget))
 
 
-def _steps(start: Point, margin: float, budget: Budget) -> Iterator[Point]:
+def _steps(start: Point, facets: bool, margin: float, budget: Budget) -> Iterator[Point]:
     """Solve the true LP at each trial point, and accept it on real against predicted gain."""
     point = solve_fixed_cone(start, margin, budget)
     if point is None:
@@ -57,7 +59,7 @@ def _steps(start: Point, margin: float, budget: Budget) -> Iterator[Point]:
         return
     radius, history = FIRST_RADIUS, [violation(point)]
     while radius > LAST_RADIUS and (len(history) <= PATIENCE or history[-1] < history[-PATIENCE - 1] / 2):
-        step = _linear_step(point, radius, margin, budget)
+        step = _linear_step(point, facets, radius, margin, budget)
         if step is None:
             return
         trial, predicted = solve_fixed_cone(step[0], margin, budget), history[-1] - step[1]
@@ -72,7 +74,9 @@ def _steps(start: Point, margin: float, budget: Budget) -> Iterator[Point]:
             yield point
 
 
-def _linear_step(point: Point, radius: float, margin: float, budget: Budget) -> tuple[Point, float] | None:
+def _linear_step(
+    point: Point, facets: bool, radius: float, margin: float, budget: Budget
+) -> tuple[Point, float] | None:
     """The best move of K within the radius, F and P being free, and the violation that the linear model predicts."""
     problem, p = point.problem, point.p
     movable = point.frame.moves(p)
@@ -83,11 +87,11 @@ def _linear_step(point: Point, radius: float, margin: float, budget: Budget) -> 
         # With no weights to fix the rows' lengths, shrinking a row would hide its violation.
         lp.require(Q @ np.ones((p, 1)), upper=0.0)
     if problem.goal.monotone and p > problem.n:
-        inside = interior_point(point.K)
-        if inside is None:
+        W = witnesses(point.K, facets)
+        if W is None:
             return None
-        height = (point.K @ inside)[:, None]
-        lp.require((Q @ height) * (1 / height), -0.5)
+        # No step may change a sign of W, so the cone keeps its interior, and its facets if asked.
+        lp.require((Q @ W) * (1 / W), -0.5)
     objective = LeastViolation(lp, margin)
     move = Move(Q, np.ones(p), Affine.of(np.zeros((p, 1))))
     unknowns = add_conditions(lp, point, gains(lp, point), move, objective)

@@ -93,7 +93,7 @@ def _failed(loop: Loop, ending: Ending) -> str:
     ideas += ["narrower ranges"] * (len(best.point.P) > 1)
     return (
         f"The search {ending.value} after {loop.attempts} start{'s' * (loop.attempts > 1)} with no certificate "
-        f"(best margin {best.point.margin:.2g}), which does not prove that there is none: try {', or '.join(ideas)}."
+        f"(best margin {best.margin:.2g}), which does not prove that there is none: try {', or '.join(ideas)}."
     )
 
 
@@ -102,7 +102,7 @@ def _candidate(best: Reached) -> Candidate:
     K, F = point.K / units.states, point.F * units.gains if point.problem.system.controller else None
     if certificate is not None:
         K, F = certificate.K.floats(), certificate.F.floats() if certificate.F else None
-    return Candidate(K, F, point.margin, best.start_K / units.states)
+    return Candidate(K, F, best.margin, best.start_K / units.states)
 
 
 def _facets(best: Reached) -> int:
