@@ -1,5 +1,6 @@
 # @package _global_
-# The same searches on each free back end. With a licence, add solver=highs,scipy,cvxpy,mosek.
+# Both searches on each free back end: the paper's is nearly all LPs, ours needs few.
+# With a licence, add solver=highs,scipy,cvxpy,mosek.
 defaults:
   - override /simulation: none
   - override /report: none
@@ -7,9 +8,15 @@ defaults:
 experiment:
   name: solver_comparison
 
+cone:
+  p: 7
+
+search:
+  max_iterations: 100
+
 hydra:
   sweeper:
     params:
       solver: highs,scipy,cvxpy
-      cone.p: 3,5,7
+      search: trust_region,paper
       seed: range(5)

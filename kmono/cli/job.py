@@ -133,10 +133,10 @@ class Job:
                 self.folder.write("traceback.txt", "".join(traceback.format_exception(error)))
                 document["reason"] += f" (a fault of kmono; the details are in {self.folder.files[-1]})"
             self.folder.save_result(document)
-            if not self.interrupted and OmegaConf.select(
-                self.config, "report.enabled", throw_on_resolution_failure=False
-            ):
+            reported = OmegaConf.select(self.config, "report.enabled", throw_on_resolution_failure=False)
+            if reported and not self.interrupted:
                 self.folder.save_error_report(document["reason"])
+                self.folder.save_result(document)
         return document
 
     def _log(self, document: dict[str, Any], seconds: float) -> None:

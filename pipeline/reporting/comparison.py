@@ -38,8 +38,9 @@ def draw(panels: Sequence[Panel], path: Path) -> None:
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    table = panel.table.astype(float).dropna(axis="columns", how="all").rename(columns=lambda name: label(str(name)))
-    if table.empty:
+    table = panel.table.astype(float).rename(columns=lambda name: label(str(name)))
+    blank = table.isna().all(axis=None)
+    if blank:
         axes.text(0.5, 0.5, "no run gave a value", ha="center", transform=axes.transAxes)
     elif panel.kind == "bars":
         few = len(table) < 5
@@ -54,12 +55,12 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             axes.plot(values.index, values, style, label=name)
         if table.index.dtype.kind == "i":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if panel.log_x and not table.empty:
+    if panel.log_x and not blank:
         axes.set_xscale("log")
-    if panel.log_y and not table.empty:
+    if panel.log_y and not blank:
         axes.set_yscale("log")
     axes.set(xlabel=table.index.name or "", ylabel=panel.label, title=panel.title)
     axes.grid(alpha=0.25)
     axes.set_axisbelow(True)
-    if not table.empty and len(panel.table.columns) > 1:
+    if not blank and len(table.columns) > 1:
         axes.legend(fontsize="small", frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)

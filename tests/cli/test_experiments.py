@@ -11,11 +11,11 @@ BRIEF = "search.max_iterations=15"
 SMALL = {
     "network_benchmark": ["experiment.sizes=[100,1000]", "experiment.lp_size=50", "experiment.simulation_size=10"],
     "paper_orthant": ["experiment.gains=[-6,2]"],
-    "paper_portrait": [],
+    "paper_portrait": ["system.goal.optimize=gain"],
     "paper_network": ["network.size=10", "network.degree=10", "network.scale=1,1000", "simulation.horizon=2"],
     "paper_cone": ["search.max_iterations=40", "simulation=none"],
     "row_study": ["cone.p=3", "seed=0", "search.max_seconds=3", BRIEF],
-    "solver_comparison": ["system=mass_spring_state", "cone.p=2", "seed=0"],
+    "solver_comparison": ["cone.p=3", "seed=0", BRIEF],
 }
 
 
@@ -82,6 +82,6 @@ def test_row_study(experiment):
 
 
 def test_solver_comparison(experiment):
-    table = experiment("solver_comparison")
-    assert table["solver"].tolist() == ["cvxpy HIGHS", "highs", "scipy"]
-    assert table["certified"].tolist() == [1, 1, 1]
+    table = experiment("solver_comparison").set_index("search.method")
+    assert table["solver"].tolist() == ["cvxpy HIGHS", "highs", "scipy"] * 2
+    assert table.loc["trust_region", "certified"].tolist() == [1, 1, 1]
