@@ -7,6 +7,7 @@ fractional numbers stay text too. Whoever knows what a key means converts its va
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from kmono.pipeline.model.text import quote, read_text
 MAX_NODES = 1_000_000
 MAX_DEPTH = 30
 _TOO_MANY = "more than the limit of a million nodes (1,000,000), counted after YAML aliases expand"
+_PASTED = re.compile(r"""^( *(?:- |\w+: ) *)(\[[^][#"\\]*\](?:';?|;))""", re.MULTILINE)
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
 
 
@@ -57,12 +59,21 @@ def _parse(text: str, is_json: bool, max_nodes: int | None) -> Any:
             if is_json:
                 raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     try:
-        return _Builder(yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
+        return _parse_yaml(text)
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain(error, text)) from None
     except yaml.reader.ReaderError as error:
         line = text.encode()[: error.position].count(b"\n") + 1
         raise InputError(f"line {line}: a control character is not valid in YAML") from None
+
+
+def _parse_yaml(text: str) -> Any:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    try:
+        return _Builder(yaml.parse(text, Loader=loader)).document()
+    except yaml.MarkedYAMLError:
+        # Pasted MATLAB, as in `B: [0 1]';`, is YAML once it stands in quotes.
+        return _Builder(yaml.parse(_PASTED.sub(r'\1"\2"', text), Loader=loader)).document()
 
 
 def _integer(text: str) -> int | str:
@@ -84,8 +95,6 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     message = f"line {number + 1}: not valid YAML: {error.problem}"
     if "\t" in line:
         return f"{message}; indent with spaces, not tabs"
-    if line.rstrip().endswith(("];", "]'")):
-        return f"{message}; put MATLAB text in double quotes, or end it at the bracket"
     if error.context_mark and error.context_mark.line != number:
         return f"{message} ({error.context} from line {error.context_mark.line + 1})"
     return message

@@ -22,7 +22,7 @@ End = Fraction | float
 INFINITY = math.inf
 PRECISION = 128
 _LONG = 600
-_HUGE_BITS = 8000
+_HUGE_BITS = 2400
 _HUGE = Fraction(2**_HUGE_BITS)
 
 
@@ -241,7 +241,7 @@ def _end(function: str, x: End, limits: Interval) -> Interval:
 
 def _rising(function: str, x: Interval, limits: Interval) -> Interval:
     # Far out, Arb gives no finite ball; the value nearer in still bounds a rising function from that side.
-    far = INFINITY if function in ("log", "atan", "tan") else Fraction(5000)
+    far = INFINITY if function in ("log", "atan", "tan") else Fraction(1500)
     return Interval(_end(function, min(x.low, far), limits).low, _end(function, max(x.high, -far), limits).high)
 
 

@@ -169,7 +169,7 @@ def _load(value: Any, folder: Path | None, name: str) -> Any:
     path = folder / (match[1] or match[2]).replace("\\", "/")
     if match[2]:
         archive = Archive(path)
-        only = next(iter(archive.shapes)) if len(archive.shapes) == 1 else name
+        only = archive.names[0] if len(archive.names) == 1 else name
         return archive.read((match[3] or only).strip())
     if path.suffix.lower() == ".npy":
         return load_npy(path)

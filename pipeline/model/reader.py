@@ -285,13 +285,13 @@ def _needs(document: Mapping[str, Any], overrides: Mapping[str, Any], name: str)
 def _archive_document(path: Path) -> dict[str, Any]:
     """A, B, C and whatever would change their meaning; a workspace's other variables are left alone."""
     archive = Archive(path)
-    for name in archive.shapes:
+    for name in archive.names:
         if fold(name) in _PERIODS and archive.read(name).any():
             raise InputError(f"{path}: {quote(name)} is not 0, which marks a discrete-time model; {CONTINUOUS_ONLY}")
     plant = "vertices" if archive.find("vertices") and not archive.find("A") else "A"
     document = {plant: archive.read(plant)}
     document |= {key: array for key in "BCD" if archive.find(key) and (array := archive.read(key)).size}
-    E = archive.read("E") if "E" in archive.shapes else None
+    E = archive.read("E") if "E" in archive.names else None
     if E is not None and E.ndim == 2 and E.shape == document[plant].shape and not np.array_equal(E, np.eye(len(E))):
         raise InputError(f"{path}: descriptor models are not supported; multiply A and B by the inverse of `E`")
     return document

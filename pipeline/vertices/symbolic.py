@@ -39,7 +39,7 @@ def _algebra_of(plant: Equations) -> Algebra:
     for name in plant.dynamics:
         low, high = plant.domain.get(name, (None, None))
         ranges[name] = Interval(-INFINITY if low is None else low, INFINITY if high is None else high)
-    ranges |= {name: Interval(low, high) for name, (low, high) in plant.parameters.items() if low != high}
+    ranges |= {name: Interval(low, high) for name, (low, high) in sorted(plant.parameters.items()) if low != high}
     fixed = {name: low for name, (low, high) in plant.parameters.items() if low == high}
     slopes = {name: Interval(*function.slope) for name, function in plant.functions.items()}
     return Algebra(ranges, fixed, slopes)

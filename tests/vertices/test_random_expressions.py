@@ -125,6 +125,11 @@ def test_the_enclosure_holds_sampled_jacobians(first):
     assert sum(holds(seed) for seed in range(first, first + 30)) >= 10
 
 
+def test_so_do_center_and_directions(monkeypatch):
+    monkeypatch.setattr("kmono.pipeline.vertices.derive._MOST_VERTICES", 1)
+    assert sum(holds(seed) for seed in range(90, 120)) >= 10
+
+
 def test_the_oracle_sees_a_jacobian_that_is_outside():
     enclosure = enclose(parse_system({"dynamics": {"x": "sin(x)", "y": "-sin(x)"}}))
     assert distance(enclosure, np.array([[0.5, 0], [-0.5, 0]])) < 1e-9

@@ -1,0 +1,26 @@
+"""Each bundled system is a working example, with its published or closed-form figure where there is one."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+
+from kmono.pipeline.certification.storage import certificate_document, parse_certificate
+from kmono.pipeline.certification.verify import verify
+from kmono.pipeline.codesign.design import design
+from kmono.pipeline.model.reader import load_system
+from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.vertices.derive import enclose
+
+FOLDER = Path(str(files("kmono.conf") / "system"))
+GAINS = {"cascade": 55 / 27, "gene_expression": 12, "vehicle_formation": 4.125}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.yaml") if path.stem != "file"))
+def test_it_is_certified_by_the_default_settings(name):
+    system = load_system(FOLDER / f"{name}.yaml")
+    found = design(system, enclose(system), Settings())
+    assert found.status == "certified", found.reason
+    verify(parse_certificate(certificate_document(found.certificate)))
+    if name in GAINS:
+        assert GAINS[name] <= found.certificate.gain <= 1.001 * GAINS[name]

@@ -1,0 +1,43 @@
+import pytest
+
+from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.vertices.scope import scope_of
+
+BOX = {"x": [-1, 1], "y": [-1, 1]}
+
+
+def scope(dynamics, domain, F=None, **more):
+    return scope_of(parse_system({"dynamics": dynamics, "domain": domain, **more}), F and Matrix.of(F))
+
+
+def test_a_domain_that_the_proof_does_not_use_leaves_it_global():
+    assert scope({"x": "-x + sin(y)", "y": "-y"}, {"x": [0, 1]}).name == "global"
+    assert scope({"x": "-x + sin(y)", "y": "-y"}, {"y": [0, 1]}).name == "domain"
+    assert scope({"x": "-x^2/x"}, {"x": [1, 2]}).name == "domain"
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "domain", "invariant"),
+    [
+        ({"x": "y - x^3", "y": "-y"}, BOX, True),
+        ({"x": "1.001*y - x^3", "y": "-y"}, BOX, False),
+        ({"x": "-x^3 + sin(y)", "y": "y^2"}, {"x": [-1, 1]}, True),
+        ({"x": "-x^3 + y", "y": "-y"}, {"x": [-1, 1]}, False),
+        ({"x": "a - x/(1 + x)"}, {"x": [0, "inf"]}, True),
+        ({"x": "a - 0.1 - x/(1 + x)"}, {"x": [0, "inf"]}, False),
+        ({"x": "-x^3 - k(x)"}, {"x": [-1, 1]}, False),
+    ],
+)
+def test_forward_invariance(dynamics, domain, invariant):
+    found = scope(dynamics, domain, parameters={"a": [0, 1]}, functions={"k": {"slope": [0, 1]}})
+    assert (found.name, found.invariant) == ("domain", invariant)
+    assert ("is proved forward invariant" if invariant else "while trajectories stay inside") in found.sentence
+
+
+def test_the_feedback_counts():
+    plant = {"dynamics": {"x": "x^3"}, "domain": {"x": [-1, 1]}, "B": 1, "C": 1}
+    assert scope(**plant, F=[[-1]], controller="state").invariant
+    assert "leave through x = -1" in scope(**plant, F=[["-0.9"]], controller="state").sentence
+    assert not scope(**plant, controller="state").invariant
+    assert not scope(**plant, F=[[-5, 1], [0, -1]], controller={"kind": "output", "order": 1}).invariant
