@@ -63,6 +63,16 @@ def integrators(n: int, seed: int) -> Document:
     return {"dynamics": dynamics, "B": np.eye(n)[:, -1:], "controller": {"kind": "state"}}
 
 
+def cascade(n: int, seed: int) -> Document:
+    """Overdamped nonlinear springs, each driving the next: which of them is slowest changes with the state."""
+    rng = np.random.default_rng([seed, n])
+    dynamics: dict[str, str] = {}
+    for i in range(n // 2):
+        drive = f" + {rng.uniform(0.2, 1):.2f}*x{i - 1}" if i else ""
+        dynamics |= {f"x{i}": f"v{i}", f"v{i}": f"-k(x{i}) - {rng.uniform(4.6, 6):.2f}*v{i}{drive}"}
+    return {"dynamics": dynamics, "functions": {"k": {"slope": [0.5, 5]}}}
+
+
 def switched(n: int, seed: int) -> Document:
     """Two rotations that share a quadratic Lyapunov function, so that some polytope is invariant too."""
     rng = np.random.default_rng([seed, n])
@@ -76,7 +86,7 @@ def rescaled(document: Document, seed: int) -> Document:
     """The same matrices with states and time in units that differ by up to eight orders of magnitude."""
     rng = np.random.default_rng(seed)
     A = np.array(document["vertices"])
-    unit, time = 10.0 ** rng.integers(-4, 5, A.shape[1]), 10.0 ** rng.integers(-6, 7)
+    unit, time = np.power(10.0, rng.integers(-4, 5, A.shape[1])), 10.0 ** int(rng.integers(-6, 7))
     changed: Document = {"vertices": list(time * A * unit / unit[:, None])}
     if "controller" in document:
         controller = document["controller"]
@@ -130,12 +140,15 @@ FAMILIES: dict[str, Callable[[int], Document]] = {
     "random output feedback 4": partial(output_feedback, 4, 1, 2),
     "random output feedback 7": partial(output_feedback, 7, 2, 1),
     "integrators 5": partial(integrators, 5),
+    "cascade 6": partial(cascade, 6),
     "switched 3": partial(switched, 3),
     "chain 40": partial(chain, 40),
+    "chain 200": partial(chain, 200),
     "helicopter": lambda seed: HELICOPTER,
     "realisation": lambda seed: REALISATION,
     "oscillator 4": lambda seed: oscillator(4),
     "oscillator 6": lambda seed: oscillator(6),
+    "oscillator 6.87": lambda seed: oscillator(6.87),
 }
 
 

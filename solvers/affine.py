@@ -64,9 +64,7 @@ class Affine:
 
     def __mul__(self, scale: Array | Mask | float) -> Affine:
         """Entry by entry."""
-        factor = self.factor * (
-            scale if isinstance(scale, float) else np.broadcast_to(scale, self.shape).flat[self.entry]
-        )
+        factor = self.factor * _pick(scale, self.shape, self.entry)
         kept = factor != 0
         return Affine(self.constant * scale, self.entry[kept], self.unknown[kept], factor[kept])
 
@@ -116,7 +114,7 @@ class Builder:
     ) -> None:
         """lower ≤ value ≤ upper, on the entries in `where`."""
         chosen = np.ones(value.constant.size, bool) if where is None else where.ravel()
-        row = self._height + np.cumsum(chosen) - 1
+        row = self._height + np.cumsum(chosen, dtype=np.intp) - 1
         kept = chosen[value.entry]
         self._terms.append((value.factor[kept], row[value.entry[kept]], value.unknown[kept]))
         self._rows.append(((lower - value.constant).ravel()[chosen], (upper - value.constant).ravel()[chosen]))
@@ -139,5 +137,7 @@ class Builder:
         return LinearProgram(cost, matrix, row_lower, row_upper, lower, upper)
 
 
-def _pick(bound: Array | float, shape: Shape, entry: Index) -> Array:
-    return np.full(len(entry), bound) if isinstance(bound, float) else np.broadcast_to(bound, shape).flat[entry]
+def _pick(values: Array | Mask | float, shape: Shape, entry: Index) -> Array:
+    if isinstance(values, float):
+        return np.full(len(entry), values)
+    return np.asarray(np.broadcast_to(values, shape).flat[entry], float)

@@ -15,6 +15,8 @@ from kmono.solvers.affine import Index
 
 # A row nearer than this to the hull of the others, relative to its length, is in it.
 INSIDE = 1e-9
+# Beyond this condition number, K is on its way to losing rank.
+COLLAPSED = 1e10
 # Qhull pays for many rows in few dimensions; otherwise each row is tested against the others.
 FEW_ROWS = 12
 LOW_DIMENSION = 4
@@ -63,6 +65,13 @@ def witnesses(K: Array, facets: bool) -> Array | None:
         if heights[j] < -INSIDE:
             columns.append((heights - heights[j] / 2) * inside)
     return np.column_stack(columns)
+
+
+def has_full_rank(K: Array) -> bool:
+    """Comfortably so, whatever the lengths of its rows and the units of the states."""
+    even = K / np.linalg.norm(K, axis=1, keepdims=True)
+    even = even / np.linalg.norm(even, axis=0)
+    return bool(np.isfinite(even).all() and len(K) >= K.shape[1] and np.linalg.cond(even) < COLLAPSED)
 
 
 def basis_rows(K: Array) -> Index:
@@ -121,18 +130,22 @@ def lift(row: Array, hull: str) -> Array:
 
 
 def flow_coefficients(K: Array, A: Array, hull: str, rate: float, tick: Callable[[], None]) -> Array:
-    """A P with K A = P K that shows the hull to shrink at that rate under k' = k A, if it does."""
+    """A P with K A = P K that shows the hull to shrink at that rate under k' = k A, if it does.
+
+    Each row's velocity is written as a sum of moves towards the other generators.
+    """
     p = len(K)
     U, R = np.linalg.qr(K)
-    spanning, velocities = generators(U, hull), np.linalg.solve(R.T, (K @ A).T).T + rate * U
+    points, velocities = generators(U, hull), np.linalg.solve(R.T, (K @ A).T).T + rate * U
     P = np.zeros((p, p))
     for j in range(p):
         tick()
-        edges = np.vstack([spanning - spanning[j], spanning[j], -spanning[j]] if hull == "cone" else [spanning - spanning[j]])  # fmt: skip
-        lengths = np.maximum(np.linalg.norm(edges, axis=1), 1e-300)
-        a = nearest(edges / lengths[:, None], np.resize(np.append(velocities[j], 0), edges.shape[1]))[0] / lengths
+        # In a cone, a row may also grow or shrink freely.
+        moves = np.vstack([points - points[j], *([points[j], -points[j]] if hull == "cone" else [])])[:, : K.shape[1]]
+        lengths = np.maximum(np.linalg.norm(moves, axis=1), 1e-300)
+        a = nearest(moves / lengths[:, None], velocities[j])[0] / lengths
         P[j] = a[:p] - (a[p : 2 * p] if hull == "symmetric" else 0)
-        P[j, j] += a[p] - a[p + 1] - a[:p].sum() - rate if hull == "cone" else -a.sum() - rate
+        P[j, j] -= a[: len(points)].sum() + rate - (a[-2] - a[-1] if hull == "cone" else 0)
     # What the hull cannot take up is spread over the rows, so that the equation holds either way.
     residual = np.linalg.solve(R.T, (K @ A - P @ K).T).T
     residual[np.abs(residual).max(axis=1) < INSIDE] = 0

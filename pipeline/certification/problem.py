@@ -178,7 +178,7 @@ def _state_units(problem: Problem, size: Array) -> Array:
         exponent = np.linalg.solve(laplacian + 1e-10 * np.eye(len(whole)), pull)
         # An entry that stays tiny is a weak coupling, not a sign of bad units: give it less say.
         weight = (whole > 0) / (1 + np.minimum(logarithm + exponent - exponent[:, None], 0) ** 2 / 4)
-    return np.exp2(np.round(exponent[:n] - exponent[0]))
+    return np.asarray(np.exp2(np.round(exponent[:n] - exponent[0])))
 
 
 def _radius(matrices: Array) -> float:

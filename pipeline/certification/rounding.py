@@ -17,7 +17,7 @@ from kmono.pipeline.certification.fixed_cone import solve_fixed_cone
 from kmono.pipeline.certification.geometry import essential_rows
 from kmono.pipeline.certification.point import Point, left_inverse
 from kmono.pipeline.certification.recovery import embed, row_lengths, weighings
-from kmono.pipeline.certification.weights import holds
+from kmono.pipeline.certification.weights import Decay, holds
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import Tolerances
 
@@ -43,6 +43,9 @@ def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certi
 def first_failure(point: Point) -> str | None:
     """Which condition fails at this point, where, and by how much, in the user's units."""
     goal, units = point.problem.goal, point.problem.units
+    # Where some weights give the decay, the failure to show is that of r, with the least weights.
+    if goal.decays and point.is_monotone and (slowest := Decay(point).at(point.problem.rate)):
+        point = point.weighted(slowest.weights)
     K = round_cone(point, 12)
     certificate = embed(point, K, round_gains(point, 9), 12, lambda: None)
     if goal.decays:
@@ -154,10 +157,15 @@ def _moved(point: Point, K: Array, F: Array) -> Point | None:
 
 
 def _round_rows(rows: Array, units: Array, digits: int) -> Matrix:
-    """rows · units, to that many digits of each row's largest entry."""
-    lead = np.abs(rows).argmax(axis=1)
-    scale = 1 / (np.abs(rows).max(axis=1) * units[lead])
-    if len(rows) and np.count_nonzero(rows) > len(rows):
-        scale *= 10 ** np.round(np.log10(units[lead] / units.max()))
-    size = np.abs(rows).max(axis=1) * scale
-    return matrix_to_precision(rows * units * scale[:, None], size[:, None] * units, digits)
+    """rows · units, each row scaled to lead with a power of ten, to that many digits of a column's usual size."""
+    if not len(rows):
+        return Matrix((0, len(units)))
+    size = np.abs(rows) / np.abs(rows).max(axis=1, keepdims=True)
+    usual = np.where(size.any(axis=0), size.max(axis=0), 1.0)
+    lead, each = (size / usual).argmax(axis=1), np.arange(len(rows))
+    powers = 10 ** np.round(np.log10(usual * units / (usual * units).max()))
+    rows = rows * units
+    alone = np.count_nonzero(rows, axis=1) == 1
+    leading = np.where(alone, 1.0, powers[lead])
+    rows *= (leading / np.abs(rows[each, lead]))[:, None]
+    return matrix_to_precision(rows, np.outer(leading / powers[lead], powers), digits)

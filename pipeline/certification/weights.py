@@ -1,21 +1,15 @@
-"""The best weights for fixed P, with no LP.
-
-Where the P_i are Metzler, the weights that meet the decay inequality at a given rate have a least element, and
-policy iteration finds it in a few linear solves. Unlike an LP, it does not mind rates that differ by many orders.
-"""
+"""The best weights for a point's P, and with them its best rate or least r."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from kmono.pipeline.certification.envelope import Envelope
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.model.rational import Array
 
-SPARSE_FROM = 300
 # The rate that stands for "any positive rate", relative to the slowest diagonal entry.
 VANISHING = 1e-13
 # A least rate that is met with nothing to spare would make the linear solves singular.
@@ -30,18 +24,12 @@ class Weighting:
 
 
 class Decay:
-    """max_i (M_i v) + Σ_k |D_k v| + load ≤ -rate v, where M_i is P_iᵀ for `sum` and P_i for `max`."""
+    """A point's decay inequality, as a condition on its weights."""
 
     def __init__(self, point: Point) -> None:
-        problem, p = point.problem, point.p
-        P = point.P.transpose(0, 2, 1) if point.form == "sum" else point.P
-        nominal, directions = P[: problem.count], P[problem.count :]
-        self._M = np.where(np.eye(p, dtype=bool), nominal, np.abs(nominal))
-        if not problem.goal.monotone:
-            self._M, directions = self._M + np.abs(directions).sum(axis=0), directions[:0]
-        used = directions.any(axis=2)
-        self._D, self._owner = directions[used], np.nonzero(used)[1]
-        self._fastest = -float(np.diagonal(self._M, axis1=1, axis2=2).max())
+        problem, self._p = point.problem, point.p
+        envelope = Envelope(point.P, problem.count, point.form, problem.goal.monotone)
+        self._least, self._fastest = envelope.least, float(envelope.speeds.min())
         into, out_of = np.abs(point.G), np.abs(point.H)
         supply, self._meter = (out_of.T, into.T) if point.form == "sum" else (into, out_of)
         self._load = supply @ problem.q if problem.supplied else None
@@ -49,7 +37,7 @@ class Decay:
     def at(self, rate: float) -> Weighting | None:
         """Positive weights with nearly the least r, or None if no weights give this rate."""
         rate = max(rate, VANISHING * self._fastest)
-        positive = self._least(np.ones(self._M.shape[1]), rate) if self._fastest > 0 else None
+        positive = self._least(np.ones(self._p), rate) if self._fastest > 0 else None
         if positive is None or not (positive > 0).all():
             return None
         if self._load is None:
@@ -80,28 +68,6 @@ class Decay:
             else:
                 best = found
         return best
-
-    def _least(self, load: Array, rate: float) -> Array | None:
-        p = len(load)
-        v = np.ones(p)
-        for sweep in range(100):
-            worst = self._M[(self._M @ v).argmax(axis=0), np.arange(p)]
-            np.add.at(worst, self._owner, np.where(self._D @ v < 0, -1.0, 1.0)[:, None] * self._D)
-            previous, v = v, _solve(-worst - rate * np.eye(p), load)
-            if not np.isfinite(v).all() or v.min() < -1e-9 * v.max():
-                return None
-            if (sweep and (v <= previous + 1e-12 * np.abs(previous)).all()) or len(self._M) + len(self._D) == 1:
-                break
-        return v
-
-
-def _solve(M: Array, right: Array) -> Array:
-    try:
-        return np.asarray(
-            splu(sparse.csc_array(M)).solve(right) if len(M) >= SPARSE_FROM else np.linalg.solve(M, right)
-        )
-    except (np.linalg.LinAlgError, RuntimeError):
-        return np.full(len(M), np.nan)
 
 
 def holds(point: Point) -> bool:

@@ -64,7 +64,7 @@ def _search(problem: Problem, loop: Loop) -> verdicts.Ending:
     if problem.goal.optimize and not optimise(loop, rng, fresh_starts=ours and may_move):
         return verdicts.Ending.STILL_IMPROVING
     if ours and may_move and cone.p is None and not problem.goal.optimize:
-        prune(loop)
+        prune(loop, rng)
     return verdicts.Ending.FINISHED
 
 

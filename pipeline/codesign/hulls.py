@@ -47,9 +47,6 @@ def least_prominent(point: Point) -> list[int]:
 
 
 def keep_rows(point: Point, rows: list[int]) -> Point:
-    """Raises LinAlgError if they do not span the state space."""
-    if np.linalg.matrix_rank(point.K[rows]) < point.problem.n:
-        raise np.linalg.LinAlgError("K would lose rank")
     return Point.on(point.problem, point.frame, point.form, point.K[rows], point.F)
 
 

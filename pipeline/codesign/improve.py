@@ -5,44 +5,51 @@ Each asks the loop for a little more, from the point that it has, so the search 
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from kmono.pipeline.certification.conditions import terms
-from kmono.pipeline.certification.geometry import essential_rows
+from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
+from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
 from kmono.pipeline.codesign.loop import Loop, Reached
-from kmono.pipeline.codesign.schedule import Schedule
+from kmono.pipeline.codesign.schedule import MANY_ROWS, Schedule, is_small
 from kmono.pipeline.codesign.start import GENTLE, Start
 from kmono.pipeline.codesign.trust_region import LARGEST_STEP
 
 # Dropping rows stops after LPs with this many coefficients in all: a count, so that a seed decides the result.
 PRUNING_WORK = 6_000_000
-CHASES = 60
+CHASES = 100
+# Gains beyond this, in balanced units, show that only their size limits the optimum.
+RUNAWAY = 1e6
 # Fresh starts must beat the best by this much, or they would only find it again.
 FRESH_GAIN = 1.002
 
 
-def prune(loop: Loop) -> None:
-    """Drop rows for as long as the rest can be mended."""
+def prune(loop: Loop, rng: np.random.Generator) -> None:
+    """Drop rows for as long as the rest can be mended, or a fresh start does with fewer."""
     allowed = loop.budget.work + PRUNING_WORK
     while (best := _best(loop)).point.p > best.point.problem.n and terms(best.point, moving=True) <= LARGEST_STEP:
-        point, tied = best.point, len(best.point.frame)
-        essential = sorted({*range(tied), *essential_rows(point.K, hull_of(point.problem), loop.budget.tick)})
-        choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:3]]
-        for rows in [essential] * (len(essential) < point.p) + choices:
+        for start in itertools.chain(_thinned(best.point), Schedule(best.point.problem, loop, rng).fewer(best.point.p)):
             if loop.budget.work > allowed:
                 return
-            try:
-                start = Start("pruned", keep_rows(point, rows), GENTLE * (point.p <= 4 * point.problem.n))
-            except np.linalg.LinAlgError:
-                continue
-            if loop.descend(start, best.start_K):
+            if loop.descend(start, best.start_K if start.name == "pruned" else None):
                 break
         else:
             return
+
+
+def _thinned(point: Point) -> Iterator[Start]:
+    """The point without its redundant rows; then without each of its least prominent ones."""
+    essential = sorted({*range(len(point.frame)), *essential_rows(point.K, hull_of(point.problem))})
+    choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:3]]
+    for rows in [essential] * (len(essential) < point.p) + choices:
+        if has_full_rank(point.K[rows]):
+            yield Start("pruned", keep_rows(point, rows), GENTLE * is_small(point.problem, point.p))
 
 
 def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
@@ -52,13 +59,17 @@ def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
         best = _best(loop)
         if _at_limit(best, accuracy):
             return True
+        if np.abs(best.point.F).max(initial=0.0) > RUNAWAY:
+            return False
         if stride > accuracy / 2:
-            start = Start("optimised", replace(best.point, problem=_harder(best, 1 + stride)))
+            harder = replace(best.point, problem=_harder(best, 1 + stride))
+            start = Start("optimised", harder, GENTLE * stride * (stride > 0.01 and harder.p <= MANY_ROWS))
             stride = min(2 * stride, 1.0) if _betters(loop, start) else stride / 4
             continue
         if not fresh_starts:
             return True
-        others = Schedule(_harder(best, FRESH_GAIN), loop, rng).rivals(best.point.p, loop.settings.cone.p)
+        harder = replace(best.point, problem=_harder(best, FRESH_GAIN))
+        others = Schedule(harder.problem, loop, rng).rivals(harder, loop.settings.cone.p)
         if not any(_betters(loop, start) for start in others):
             return True
         stride = 0.1
@@ -104,7 +115,11 @@ def _at_limit(best: Reached, accuracy: float) -> bool:
         return False
     if problem.system.K is not None and best.point.p == problem.n:
         return True
-    A = problem.closed(best.point.F)[: problem.count]
+    A = problem.closed(best.point.F)
+    # Of the corners that directions span, take the one that pushes P up.
+    A = A[: problem.count] + np.tensordot(
+        np.sign(best.point.P[problem.count :].sum(axis=(1, 2))), A[problem.count :], 1
+    )
     if problem.goal.optimize == "rate":
         return bool(_merit(best) * (1 + accuracy) >= -np.linalg.eigvals(A).real.max() * problem.units.rate)
     steady = np.abs(problem.C @ np.linalg.solve(A + problem.rate * np.eye(problem.n), problem.B[None]))

@@ -10,6 +10,7 @@ import numpy as np
 from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.conditions import Move, add_conditions
 from kmono.pipeline.certification.fixed_cone import gains
+from kmono.pipeline.certification.geometry import has_full_rank
 from kmono.pipeline.certification.point import Point, left_inverse
 from kmono.pipeline.codesign.start import Start, Step
 from kmono.pipeline.model.rational import Array
@@ -64,6 +65,6 @@ def _update(point: Point, v: Array, tolerances: Tolerances, budget: Budget) -> t
     for new, old in zip([unknowns.F, unknowns.H, *unknowns.P], [point.F, point.H, *point.P], strict=True):
         lp.require(new - old, -step, step)
     x = budget.solve(lp.program())
-    if x is None or np.linalg.matrix_rank(point.K + dK.at(x)) < point.problem.n:
+    if x is None or not has_full_rank(point.K + dK.at(x)):
         return None
     return replace(point, K=point.K + dK.at(x)), v + dv.at(x)[:, 0]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.geometry import essential_rows
+from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign.hulls import hull_of
 from kmono.pipeline.model.rational import Array
@@ -103,7 +103,7 @@ class _Closure:
             if not seeds_left and self._hull != "cone":
                 return None
             if not len(fresh) and len(K) <= most:
-                return K if np.linalg.matrix_rank(K) == self._problem.n else None
+                return K if has_full_rank(K) else None
             if not len(fresh) or len(K) > 2 * most:
                 break
         raise _TooMany
@@ -127,7 +127,7 @@ class _Closure:
 
     def _off_center(self, rows: Array) -> Array:
         if not self._problem.goal.monotone:
-            return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+            return np.asarray(rows / np.linalg.norm(rows))
         return np.asarray(self._center + 1e-2 * rows / np.linalg.norm(rows) * np.linalg.norm(self._center))
 
     def _images(self, rows: Array) -> Array:

@@ -6,26 +6,26 @@ round T is folded into the point, so that a step always has the same meaning how
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.geometry import has_full_rank
 from kmono.pipeline.certification.point import Point, left_inverse, r_scale
+from kmono.pipeline.codesign.gain_steps import GainSteps
 from kmono.pipeline.codesign.penalty import Penalty
 from kmono.pipeline.model.rational import Array
+from kmono.solvers.affine import Mask
 
 # Below this margin, a violation of several times its size marks a local minimum.
 SETTLED = 0.1
-# How much more a gain's overshoot counts than a violation: clipping it afterwards must not spoil the point.
-BOUND_WEIGHT = 20
 ROUND_LENGTH = 40
 # A round that leaves more than this share of the penalty has stalled.
 STALLED = 0.9
-# Beyond this condition number, K is on its way to losing rank.
-COLLAPSED = 1e9
 
 
 def relax(point: Point, margin: float, last_margin: float, budget: Budget) -> Iterator[Point]:
@@ -37,7 +37,7 @@ def relax(point: Point, margin: float, last_margin: float, budget: Budget) -> It
     while margin >= last_margin:
         round_ = _Round(_levelled(point), inside, margin / point.p, budget)
         before, after, point, inside = round_.run()
-        if not np.linalg.cond(point.K / np.linalg.norm(point.K, axis=1, keepdims=True)) < COLLAPSED:
+        if not has_full_rank(point.K):
             return
         yield point
         stalled, previous = after >= STALLED * min(before, previous), after
@@ -51,7 +51,20 @@ class _Met(Exception):
     """Every condition holds with room to spare."""
 
 
+@dataclass(frozen=True)
+class _Trial:
+    penalty: float
+    worst: float
+    T: Array
+    F: Array
+    P: Array
+    H: Array
+    W: Array
+
+
 class _Round:
+    """One run of L-BFGS about a point. Its unknowns: T - I, the gains, Z for each P and for H, the inner point."""
+
     def __init__(self, point: Point, inside: Array, margin: float, budget: Budget) -> None:
         problem, p = point.problem, point.p
         self._point, self._margin, self._budget = point, margin, budget
@@ -60,7 +73,7 @@ class _Round:
         self._U, self._N = basis[:, : problem.n], basis[:, problem.n :].T
         self._G, self._W = point.G, inside
         self._Gf, self._Hf = point.K @ problem.Bf, problem.Cf @ left_inverse(point.K)
-        self._gains = _Gains(point, self._Gf, self._Hf)
+        self._gains = GainSteps(point, self._Gf, self._Hf)
 
         # Each unknown is scaled by its effect on P, which is what lets L-BFGS cope with stiff plants.
         squares = (point.P**2).mean(axis=0) if not problem.jacobian.affine else (point.P**2).sum(axis=0)
@@ -72,29 +85,32 @@ class _Round:
         self._Z_scale[: len(point.frame), 0] = ~point.frame.sealed
         self._H_scale = np.linalg.norm(point.H, axis=1, keepdims=True) * ~_within_frame(point)[:, None]
         extra = len(self._N)
-        self._shapes = [(p, p), (self._gains.size,), (len(point.P), p, extra), (len(point.H), extra), (problem.n, inside.shape[1])]  # fmt: skip
+        self._shapes = [
+            (p, p),
+            (self._gains.size,),
+            (len(point.P), p, extra),
+            (len(point.H), extra),
+            (problem.n, inside.shape[1]),
+        ]
         self._ends = np.cumsum([0, *map(np.prod, self._shapes)])
-        self._values: list[float] = []
-        self._best: tuple[float, float, tuple[Array, ...]] | None = None
+        self._first: _Trial | None = None
+        self._best: _Trial | None = None
 
     @property
     def worst(self) -> float:
-        return self._best[1] if self._best else -np.inf
+        return self._best.worst if self._best else -np.inf
 
     def run(self) -> tuple[float, float, Point, Array]:
         """The penalty before and after, the new point, and K x for a point x inside its cone."""
         options = {"maxiter": ROUND_LENGTH + 4 * self._point.p, "maxcor": 20, "ftol": 1e-9, "gtol": 0.0}
-        try:
+        with contextlib.suppress(_Met):
             minimize(self._evaluate, np.zeros(self._ends[-1]), jac=True, method="L-BFGS-B", options=options)
-        except _Met:
-            pass
-        if self._best is None:
+        if self._first is None or self._best is None:
             raise np.linalg.LinAlgError("the penalty is not finite")
-        value, _, (T, F, P, H, W) = self._best
-        point, problem = self._point, self._point.problem
-        bounded = np.clip(F, problem.lower, problem.upper)
-        P[: problem.count] += T @ self._Gf @ (bounded - F) @ self._Hf @ np.linalg.inv(T)
-        return self._values[0], value, replace(point, K=T @ point.K, F=bounded, P=P, H=H), W
+        point, problem, best = self._point, self._point.problem, self._best
+        F = np.clip(best.F, problem.lower, problem.upper)
+        best.P[: problem.count] += best.T @ self._Gf @ (F - best.F) @ self._Hf @ np.linalg.inv(best.T)
+        return self._first.penalty, best.penalty, replace(point, K=best.T @ point.K, F=F, P=best.P, H=best.H), best.W
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         self._budget.tick()
@@ -114,9 +130,9 @@ class _Round:
         beyond, d_beyond = self._gains.beyond_bounds(dF, min(self._margin, 1e-2))
         outside, dW = self._outside(W)
         value = short.value + beyond + outside
-        self._values.append(value)
-        if np.isfinite(value) and (self._best is None or value < self._best[0]):
-            self._best = value, short.least, (T, point.F + dF, P, H, W)
+        if np.isfinite(value) and (self._best is None or value < self._best.penalty):
+            self._best = _Trial(value, short.least, T, point.F + dF, P, H, W)
+            self._first = self._first or self._best
             if short.met and beyond + outside < (self._margin / 2) ** 2:
                 raise _Met
 
@@ -143,42 +159,7 @@ class _Round:
         return float(np.vdot(short, short)), 2 * (short - W * np.vdot(short, W) / length**2) / length
 
 
-class _Gains:
-    """Coordinates for the free entries of F in which a unit step changes P by about one."""
-
-    def __init__(self, point: Point, Gf: Array, Hf: Array) -> None:
-        problem = point.problem
-        self._F, self._lower, self._upper = point.F, problem.lower, problem.upper
-        self._free = problem.lower < problem.upper
-        self._span = np.where(self._free, problem.upper - problem.lower, 1.0)
-        self._span = np.where(np.isfinite(self._span), self._span, np.maximum(np.abs(point.F), 1.0))
-        into, out_of = Gf.T @ Gf, Hf @ Hf.T
-        if self._free.all():
-            self._left, self._right = _inverse_root(into), _inverse_root(out_of)
-        else:
-            self._left, self._right = (_inverse_root(np.diag(np.diag(gram))) for gram in (into, out_of))
-        self.size = point.F.size
-
-    def change(self, f: Array) -> Array:
-        return self._left @ f.reshape(self._F.shape) @ self._right * self._free
-
-    def pull_back(self, dF: Array) -> Array:
-        return self._left @ (dF * self._free) @ self._right
-
-    def beyond_bounds(self, dF: Array, margin: float) -> tuple[float, Array]:
-        F = self._F + dF
-        beyond = (F - np.clip(F, self._lower + margin * self._span, self._upper - margin * self._span)) * self._free
-        beyond = beyond * BOUND_WEIGHT / self._span
-        return float(np.vdot(beyond, beyond)), 2 * BOUND_WEIGHT * beyond / self._span
-
-
-def _inverse_root(gram: Array) -> Array:
-    values, vectors = np.linalg.eigh(gram)
-    floor = 1e-8 * values.max(initial=0.0) or 1.0
-    return np.asarray(vectors / np.sqrt(np.maximum(values, floor)) @ vectors.T)
-
-
-def _within_frame(point: Point) -> Array:
+def _within_frame(point: Point) -> Mask:
     """Which outputs are combinations of the frame's rows, so that H needs no others."""
     tied, C = point.K[: len(point.frame)], point.problem.C
     if not 0 < len(tied) <= point.problem.n or not len(C):

@@ -26,6 +26,11 @@ MANY_STATES = 30
 MANY_ROWS = 40
 
 
+def is_small(problem: Problem, p: int) -> bool:
+    """Whether a relaxation has a fair chance with that many rows."""
+    return p <= min(4 * problem.n, max(MANY_ROWS, 2 * problem.n))
+
+
 class Schedule:
     def __init__(self, problem: Problem, loop: Loop, rng: np.random.Generator) -> None:
         self._problem, self._loop, self._rng = problem, loop, rng
@@ -41,11 +46,21 @@ class Schedule:
         lap = partial(self._automatic, p) if name == "auto" else partial(self._named, name, p)
         return itertools.chain.from_iterable(map(lap, itertools.count()))
 
-    def rivals(self, rows: int, p: int | None) -> Iterator[Start]:
-        """A few fresh starts, to show whether an optimum with that many rows is only a local one."""
-        yield from (start for start in self._make("modal", starts.modal, p) if start.point.p <= 8 * rows)
-        for extra in (0,) * (TRIES // 2) + (0 if p else 1, 0 if p else 2):
-            yield from self._random(rows + extra)
+    def rivals(self, best: Point, p: int | None) -> Iterator[Start]:
+        """A few fresh starts, to show whether an optimum is only a local one, or one for that many rows."""
+        yield from self._make("modal", partial(starts.modal, most=min(2 * best.p, MANY_ROWS)), p)
+        for _ in range(TRIES // 2):
+            yield from self._random(best.p)
+        if p is None and is_small(self._problem, best.p):
+            more = best.p + max(1, best.p // 3)
+            yield from self._make("widened", lambda draw: draw.sized(best), more)
+            yield from self._random(more)
+
+    def fewer(self, rows: int) -> Iterator[Start]:
+        """A few fresh starts with fewer rows than that."""
+        n = self._problem.n
+        for p in (n, (n + rows) // 2, rows - 1, rows - 1) * is_small(self._problem, rows):
+            yield from self._random(p)
 
     def _automatic(self, p: int | None, lap: int) -> Iterator[Start]:
         """Cheap and small first; each lap allows more rows than the last."""
@@ -56,8 +71,10 @@ class Schedule:
         for _ in range(tries // 2 if p and p > n else 0):
             for start in self._make("rounded", starts.rounded, p, margin=next(self._margins)):
                 yield replace(start, margin=0.0, facets=lap < 2)
-        for _ in range(tries):
+        for turn in range(tries):
             yield from self._random(p or n)
+            if turn % 2:
+                yield from self._make("chain", starts.chain, p)
         for _ in range(2 if p in (None, n) else 0):
             yield from self._make("cascade", starts.cascade, None)
         if lap == 0 or self._tunable:

@@ -7,6 +7,7 @@ few rows gets no hint of the gains that allow one.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 
 from kmono.pipeline.certification.budget import Budget
@@ -43,12 +44,20 @@ def spectral_gains(problem: Problem, rng: np.random.Generator, budget: Budget) -
         np.arcsinh(np.clip(limit[free], -LARGEST_GAIN, LARGEST_GAIN)) for limit in (problem.lower, problem.upper)
     )
     found = differential_evolution(
-        score, np.column_stack([low, high]), maxiter=40, popsize=10, tol=1e-3, polish=False, vectorized=True, updating="deferred", rng=rng
-    )  # fmt: skip
+        score,
+        np.column_stack([low, high]),
+        maxiter=40,
+        popsize=10,
+        tol=1e-3,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=rng,
+    )
     return np.asarray(gains(found.x[None])[0])
 
 
-def _sharpness(modes: Array, problem: Problem, speed: float) -> Array:
+def _sharpness(modes: NDArray[np.inexact], problem: Problem, speed: float) -> Array:
     """The widest angle at which a mode is seen from the slowest real one; more, if they are not all stable."""
     size = np.abs(modes) + 1e-300
     apex = np.full((*modes.shape[:-1], 1), -problem.rate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +14,7 @@ from scipy.sparse import csgraph
 from kmono.pipeline.certification import frame as frames
 from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.frame import Frame
+from kmono.pipeline.certification.geometry import has_full_rank
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.certification.weights import holds
@@ -25,6 +27,7 @@ from kmono.pipeline.model.settings import MAX_ROWS
 from kmono.pipeline.model.system import Form
 
 SKETCH_MARGIN = 1e-2
+LONGEST_CHAIN = 10
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,26 @@ def cascade(draw: Draw) -> Point | None:
     return draw.sized(Point.on(draw.problem, frame, draw.form, point.K * signs[:, None], point.F))
 
 
+def chain(draw: Draw) -> Point | None:
+    """For state feedback through one input: c, c (A + a₁), c (A + a₁)(A + a₂), ..., with the poles placed at the -aₖ.
+
+    The input reaches c last of all, so the mean closed loop is a cascade of lags in these rows.
+    """
+    problem, n = draw.problem, draw.problem.n
+    if problem.Bf.shape[1] != 1 or problem.Cf.shape != (n, n) or n > LONGEST_CHAIN:
+        return None
+    A = problem.A[: problem.count].mean(axis=0)
+    c = np.linalg.inv(np.hstack([np.linalg.matrix_power(A, k) @ problem.Bf for k in range(n)]))[-1]
+    poles = 10 ** draw.rng.uniform(0, 0.7) * draw.rng.uniform(1, 3) ** np.arange(n)
+    for _ in range(30):
+        rows = np.array(list(accumulate(poles + problem.rate, lambda row, a: row @ A / a + row, initial=c)))
+        F = -np.linalg.solve(problem.Cf.T, rows[n])[None] * (poles[-1] + problem.rate) / (rows[n - 1] @ problem.Bf)
+        if ((problem.lower <= F) & (problem.upper >= F)).all():
+            return draw.sized(fitted(problem, draw.form, rows[:n] / np.linalg.norm(c), F, 0.0, draw.budget))
+        poles = 0.8 * poles[0] * (poles / poles[0]) ** 0.8
+    return None
+
+
 def modal(draw: Draw, most: int = MAX_ROWS) -> Point | None:
     """From the mean closed loop's left eigenvectors: a row for each real mode and a polygon for each oscillation."""
     problem = draw.problem
@@ -125,7 +148,7 @@ def modal(draw: Draw, most: int = MAX_ROWS) -> Point | None:
     order = np.lexsort((np.abs(values.imag), -values.real))
     modes = [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
     K = _cone_of_modes(modes, problem) if problem.goal.monotone else _ball_of_modes(modes, problem)
-    if K is None or len(K) > (3 * draw.p if draw.p else most) or np.linalg.cond(K) > 1e9:
+    if K is None or len(K) > (3 * draw.p if draw.p else most) or not has_full_rank(K):
         return None
     return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(values.real.max() + problem.rate), draw.budget))
 

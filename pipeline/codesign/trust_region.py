@@ -10,7 +10,7 @@ import numpy as np
 from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.conditions import QUICK_LP, Move, add_conditions, terms
 from kmono.pipeline.certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
-from kmono.pipeline.certification.geometry import basis_rows, witnesses
+from kmono.pipeline.certification.geometry import basis_rows, has_full_rank, witnesses
 from kmono.pipeline.certification.point import NOISE, Point
 from kmono.pipeline.certification.weights import reweigh
 from kmono.pipeline.codesign.relaxation import relax
@@ -36,7 +36,7 @@ def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterat
     point, met = start.point, reweigh(start.point)
     if start.margin and not met:
         last_margin = EARLY_HANDOVER if terms(point, moving=True) <= QUICK_LP else LATE_HANDOVER
-        for point in relax(start.point, start.margin, last_margin, budget):
+        for point in relax(start.point, start.margin, min(start.margin / 4, last_margin), budget):
             if met := reweigh(point):
                 break
             yield Step(point, point.margin)
@@ -99,6 +99,6 @@ def _linear_step(
     if x is None:
         return None
     K = point.K + Q.at(x) @ point.K
-    if np.linalg.matrix_rank(K / np.linalg.norm(K, axis=1, keepdims=True)) < problem.n:
+    if not has_full_rank(K):
         return None
     return replace(unknowns.point(point, x), K=K), objective.violation(x)

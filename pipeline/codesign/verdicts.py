@@ -26,7 +26,7 @@ class Ending(Enum):
     FINISHED = "ran out of starts"
     OUT_OF_TIME = "reached its time limit"
     INTERRUPTED = "was interrupted"
-    STILL_IMPROVING = "found no optimum (are the gains bounded?)"
+    STILL_IMPROVING = "was still gaining at its last try, so there may be no optimum"
 
 
 def flaw_of_given_cone(problem: Problem) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kmono.pipeline.model.errors import InputError
 from kmono.solvers.lp import SolverSettings
@@ -68,7 +68,7 @@ class Tolerances:
 class Settings:
     cone: ConeSettings = ConeSettings()
     search: SearchSettings = SearchSettings()
-    solver: SolverSettings = SolverSettings()
+    solver: SolverSettings = field(default_factory=SolverSettings)
     tolerances: Tolerances = Tolerances()
     seed: int = 0
 

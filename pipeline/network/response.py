@@ -1,7 +1,7 @@
 """The best weights for a node whose cone and controller are fixed. Floating point: no proof.
 
-In the `max` form, of which `sum` is the transpose, the w with P w + G q ≤ -rate w at every vertex have a least element,
-since P ≥ 0 off its diagonal. It makes every entry of r = H w least at once, and a few linear solves find it.
+In the `max` form, of which `sum` is the transpose, the least w with P w + G q ≤ -rate w at every vertex makes every
+entry of r = H w least at once.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.certification.envelope import Envelope
 from kmono.pipeline.model.rational import Array
 from kmono.pipeline.model.system import Form
 
@@ -23,16 +24,12 @@ class Response:
 
     def __init__(self, node: Certificate, form: Form) -> None:
         assert node.H is not None and node.weights is not None
-        P = np.array([M.floats().T if form == "sum" else M.floats() for M in node.P])
+        P = np.array([M.floats() for M in node.P])
         G, H = abs(node.G).floats(), abs(node.H).floats()
         self.G, self.H = (H.T, G.T) if form == "sum" else (G, H)
-        count, self._identity = len(node.jacobian.nominal), np.eye(len(G))
-        self._vertices, self._directions = P[:count], P[count:]
-        if not node.system.goal.monotone:
-            self._vertices = np.where(self._identity, P[:count], abs(P[:count])) + abs(P[count:]).sum(axis=0)
-            self._directions = P[:0]
-        speeds = -self._vertices.diagonal(axis1=1, axis2=2)
-        self._vertices = self._vertices + np.diag(SLACK * abs(speeds).max(axis=0))
+        self._envelope = Envelope(P, len(node.jacobian.nominal), form, node.system.goal.monotone)
+        speeds = self._envelope.speeds
+        self._slack: Array = SLACK * abs(speeds).max(axis=0)
         self._fastest = float(speeds.min())
         # The certificate's own weights tell the units of the cone's rows.
         units = np.array([float(weight if node.form == form else 1 / weight) for weight in node.weights])
@@ -65,22 +62,5 @@ class Response:
         return SLACK * float((self.H @ driven).max() / (self.H @ self._at_rest).max()) * self._floor
 
     def _solve(self, forcing: Array, rate: float) -> Array | None:
-        """Policy iteration: each row takes its worst vertex or corner at the last weights, until none changes."""
-        weights, rows, last = self._floor, np.arange(len(forcing)), None
-        for _ in range(50):
-            P = self._vertices[(self._vertices @ weights).argmax(axis=0), rows]
-            if len(self._directions):
-                P = P + (np.sign(self._directions @ weights)[:, :, None] * self._directions).sum(axis=0)
-            if last is not None and (last == P).all():
-                break
-            decay, last = -P - rate * self._identity, P
-            try:
-                inverse = np.linalg.inv(decay)
-            except np.linalg.LinAlgError:
-                return None
-            weights = inverse @ forcing
-            # Refinement makes the small entries accurate too.
-            weights += inverse @ (forcing - decay @ weights)
-            if not 0 < weights.min() <= weights.max() < math.inf:
-                return None
-        return weights
+        weights = self._envelope.least(forcing, rate + self._slack)
+        return weights if weights is not None and weights.min() > 0 else None

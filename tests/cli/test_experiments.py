@@ -15,6 +15,13 @@ SMALL = {
     "paper_network": ["network.size=10", "network.degree=10", "network.scale=1,1000", "simulation.horizon=2"],
     "paper_cone": ["search.max_iterations=40", "simulation=none"],
     "row_study": ["cone.p=3", "seed=0", "search.max_seconds=3", BRIEF],
+    "search_benchmark": ["experiment.seeds=1", "experiment.only=[40]", "experiment.without=[nothing,pruning]"],
+    "search_speed": [
+        "experiment.seeds=1",
+        "experiment.chains=[7]",
+        "experiment.planted=[4]",
+        "search.max_iterations=20",
+    ],
     "solver_comparison": ["cone.p=3", "seed=0", BRIEF],
 }
 
@@ -79,6 +86,18 @@ def test_row_study(experiment):
     assert table["seeds"].tolist() == [1, 1]
     assert table.loc["trust_region", "success rate"] == 1
     assert 0 < table.loc["trust_region", "best gain"] <= 1
+
+
+def test_search_benchmark(experiment):
+    table = experiment("search_benchmark")
+    assert table[["problem", "without"]].values.tolist() == [["chain 40", "nothing"], ["chain 40", "pruning"]]
+    assert table[["certified", "most_rows"]].values.tolist() == [[1, 40], [1, 40]]
+
+
+def test_search_speed(experiment):
+    table = experiment("search_speed").set_index("problem")
+    assert table["certified"].tolist() == [1, 1, 1]
+    assert table.loc[["chain 7", "planted 4"], "peer_succeeded"].tolist() == [1, 1]
 
 
 def test_solver_comparison(experiment):

@@ -1,0 +1,89 @@
+"""How often and how fast the search solves problems that have a certificate, and what each of its parts adds."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pandas import DataFrame
+
+from kmono.experiments.problems import FAMILIES
+from kmono.pipeline.codesign.design import design
+from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.reporting.comparison import Panel, draw
+from kmono.pipeline.reporting.tracking import Run
+from kmono.pipeline.vertices.derive import enclose
+
+
+def _nothing(*_: object, **__: object) -> None:
+    return None
+
+
+# How to take each part out. They are patched here so that the product needs no switches for it.
+PARTS: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "relaxation": {"schedule.BOLD": 0.0, "schedule.GENTLE": 0.0, "improve.GENTLE": 0.0},
+    "bold": {"schedule.BOLD": 0.06},
+    "steps": {"trust_region.LARGEST_STEP": 0},
+    "orthant": {"starts.orthant_signs": lambda problem: (None, False)},
+    "modal": {"starts.modal": _nothing},
+    "chain": {"starts.chain": _nothing},
+    "cascade": {"starts.cascade": _nothing},
+    "propagated": {"starts.propagated": _nothing},
+    "spectrum": {"schedule.spectral_gains": _nothing},
+    "pruning": {"design.prune": _nothing},
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """`only` keeps the families whose names hold one of these words. `without` names the parts to take out in turn."""
+
+    seeds: int = 5
+    only: tuple[str, ...] = ()
+    without: tuple[str, ...] = ("nothing",)
+
+
+def measure(options: Options, settings: Settings, parent: Run) -> None:
+    names = [name for name in FAMILIES if re.search("|".join(map(re.escape, options.only)), name)]
+    if not names or not set(options.without) <= set(PARTS):
+        raise InputError(f"experiment.only must match one of {list(FAMILIES)}, and .without be among {list(PARTS)}")
+    for part in options.without:
+        with contextlib.ExitStack() as patches:
+            for target, stand_in in PARTS[part].items():
+                patches.enter_context(mock.patch(f"kmono.pipeline.codesign.{target}", stand_in))
+            for name in names:
+                print(f"{name}, without {part}", flush=True)
+                for seed in range(settings.seed, settings.seed + options.seeds):
+                    with parent.child(name, {"problem": name, "without": part, "seed": seed}) as run:
+                        _solve(name, replace(settings, seed=seed), run)
+
+
+def _solve(name: str, settings: Settings, run: Run) -> None:
+    system = parse_system(FAMILIES[name](settings.seed))
+    found = design(system, enclose(system), settings)
+    figures = {"certified": found.status == "certified", "seconds": found.seconds, "lp_count": found.lp_count}
+    run.log(figures | ({"p": found.certificate.K.shape[0]} if found.certificate else {}), tags={"status": found.status})
+
+
+def analyse(runs: DataFrame, folder: Path) -> DataFrame:
+    groups = runs.reindex(columns=["problem", "without", "certified", "seconds", "p"]).groupby(
+        ["problem", "without"], sort=False
+    )
+    table = groups.agg(
+        seeds=("certified", "size"),
+        certified=("certified", "sum"),
+        median_seconds=("seconds", "median"),
+        most_seconds=("seconds", "max"),
+        fewest_rows=("p", "min"),
+        most_rows=("p", "max"),
+    )
+    times = table["median_seconds"].unstack(sort=False).add_prefix("without ")
+    draw([Panel(times, "median seconds", kind="bars", log_y=True)], folder / "search_benchmark.png")
+    return table.reset_index()

@@ -1,0 +1,68 @@
+"""The three floating-point forms of the conditions agree: slacks, the penalty's gradient, and the LP blocks."""
+
+import numpy as np
+import pytest
+
+from kmono.pipeline.certification import frame
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.fixed_cone import solve_fixed_cone, violation
+from kmono.pipeline.certification.point import Point
+from kmono.pipeline.certification.problem import balance
+from kmono.pipeline.codesign import relaxation, trust_region
+from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.vertices.enclosure import Enclosure
+from kmono.solvers.backends import make_solver
+from kmono.solvers.lp import SolverSettings
+
+GOALS = [
+    {"kind": "monotone", "port": True},
+    {"form": "max", "min_rate": 0.3},
+    {"kind": "dissipative", "q": [1, 2], "r": [3, 1], "diffusion": 2},
+    {"kind": "dissipative", "form": "max", "q": [1, 2], "r": [3, 1]},
+    {"kind": "contracting", "port": True, "q": [1, 2]},
+    {"kind": "contracting", "port": True, "form": "max"},
+]
+
+
+@pytest.fixture(params=[(goal, affine, p) for goal in GOALS for affine in (False, True) for p in (3, 5)], ids=str)
+def point(request):
+    goal, affine, p = request.param
+    rng = np.random.default_rng(1)
+    document = {
+        "vertices": list(rng.normal(size=(3, 3, 3))),
+        "B": rng.normal(size=(3, 2)),
+        "C": rng.normal(size=(2, 3)),
+    }
+    system = parse_system(document | {"controller": {"kind": "output", "bound": 1}, "goal": goal})
+    problem = balance(system, Enclosure(system.plant, affine))
+    K = rng.normal(size=(p, 3)) + np.array([3, 0, 0])
+    return Point.on(problem, frame.rigid(Matrix((0, 3))), system.goal.forms[0], K, problem.upper * 0.99)
+
+
+@pytest.fixture
+def budget():
+    return Budget(make_solver(SolverSettings()), np.inf)
+
+
+def test_the_relaxations_gradient_matches_finite_differences(point, budget):
+    round_ = relaxation._Round(point, relaxation._first_inside(point), 0.3, budget)
+    rng = np.random.default_rng(2)
+    x, direction = 0.05 * rng.normal(size=(2, round_._ends[-1]))
+    slope = (round_._evaluate(x + 1e-6 * direction)[0] - round_._evaluate(x - 1e-6 * direction)[0]) / 2e-6
+    assert round_._evaluate(x)[1] @ direction == pytest.approx(slope, rel=1e-5)
+
+
+def test_the_fixed_cone_lp_keeps_the_equations_and_lowers_the_violation(point, budget):
+    solved = solve_fixed_cone(point, 0.0, budget)
+    assert solved.K @ solved.problem.closed(solved.F) == pytest.approx(solved.P @ solved.K, abs=1e-7)
+    assert pytest.approx(solved.problem.C, abs=1e-7) == solved.H @ solved.K
+    assert violation(solved) <= violation(point) + 1e-7
+
+
+def test_the_update_lp_is_right_to_first_order(point, budget):
+    solved = solve_fixed_cone(point, 0.0, budget)
+    moved, predicted = trust_region._linear_step(solved, False, 1e-5, 0.0, budget)
+    gain = violation(solved) - predicted
+    assert gain > 0
+    assert violation(solved) - violation(solve_fixed_cone(moved, 0.0, budget)) == pytest.approx(gain, rel=0.02)
