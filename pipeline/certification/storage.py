@@ -16,7 +16,7 @@ from kmono.pipeline.model.matrices import compact_document, dense_document, from
 from kmono.pipeline.model.numbers import describe, parse_exact
 from kmono.pipeline.model.rational import Matrix, Vector, spell
 from kmono.pipeline.model.reader import parse_goal, parse_system
-from kmono.pipeline.model.system import Form, System
+from kmono.pipeline.model.system import Equations, Form, System
 from kmono.pipeline.model.writer import goal_document, system_document
 from kmono.pipeline.vertices.enclosure import Enclosure
 
@@ -24,7 +24,7 @@ T = TypeVar("T")
 FORMAT = "kmono-certificate/1"
 MAX_BYTES = 500 * MEGABYTE
 _MAX_SIDE = 20_000
-_KEYS = ("format", "system", "goal", "jacobian", "F", "K", "P", "interior", "form", "weights", "rate", "H")
+_KEYS = ("format", "system", "states", "goal", "jacobian", "F", "K", "P", "interior", "form", "weights", "rate", "H")
 
 
 def certificate_document(certificate: Certificate) -> dict[str, Any]:
@@ -32,6 +32,8 @@ def certificate_document(certificate: Certificate) -> dict[str, Any]:
     document = {
         "format": FORMAT,
         "system": system_document(certificate.system),
+        # A JSON tool may sort the keys of `dynamics`, whose order is that of the states.
+        "states": list(plant.dynamics) if isinstance(plant := certificate.system.plant, Equations) else None,
         "goal": goal_document(certificate.system.goal),
         "F": certificate.F and dense_document(certificate.F),
         "K": dense_document(certificate.K),
@@ -95,6 +97,9 @@ def _system(document: Any, top: Section) -> System:
     """The goal may stand beside the system, in it, or in both places if they agree."""
     if isinstance(document, Mapping) and "goal" in top and "goal" not in document:
         document = {**document, "goal": top.values["goal"]}
+    if isinstance(document, Mapping) and "states" in top:
+        equations = document.get("dynamics")
+        document = {**document, "dynamics": top.need("states", lambda states: _in_order(equations, states))}
     try:
         system = parse_system(document, folder=None)
     except InputError as error:
@@ -102,6 +107,13 @@ def _system(document: Any, top: Section) -> System:
     if "goal" in top and parse_goal(top, system.B, system.C) != system.goal:
         raise top.error("goal", "this differs from `system.goal`")
     return system
+
+
+def _in_order(dynamics: object, states: object) -> dict[str, Any]:
+    listed = _each(states, str, "state")
+    if not isinstance(dynamics, Mapping) or sorted(listed) != sorted(map(str, dynamics)):
+        raise InputError("this must list each state of `system.dynamics` once")
+    return {state: dynamics[state] for state in listed}
 
 
 def _enclosure(section: Section) -> Enclosure:

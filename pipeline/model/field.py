@@ -64,10 +64,8 @@ def check_example(plant: Equations, name: str) -> None:
     functions, rng = _functions(plant), np.random.default_rng(0)
     values: dict[str, Any] = dict(_midpoints(plant))
     for state in plant.dynamics:
-        low, high = (
-            far if end is None else float(end)
-            for end, far in zip(plant.domain.get(state, (None, None)), (-np.inf, np.inf), strict=True)
-        )
+        ends = plant.domain.get(state, (None, None))
+        low, high = -np.inf if ends[0] is None else float(ends[0]), np.inf if ends[1] is None else float(ends[1])
         spread = rng.normal(size=_SAMPLES) * rng.choice([0.3, 3, 30], _SAMPLES)
         values[state] = rng.uniform(low, high, _SAMPLES) if np.isfinite(high - low) else np.clip(spread, low, high)
     trees = [node for text in plant.dynamics.values() for node in walk(parse_expression(text))]

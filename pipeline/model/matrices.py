@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,9 +13,9 @@ import numpy as np
 
 from kmono.pipeline.model.arrays import MAX_ENTRIES, Archive, load_npy, real_array
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import parse_count, parse_number
+from kmono.pipeline.model.numbers import looks_numeric, parse_count, parse_number
 from kmono.pipeline.model.rational import Matrix, Vector, spell
-from kmono.pipeline.model.tables import matlab_rows, split_row, table_rows
+from kmono.pipeline.model.tables import has_semicolons, matlab_rows, split_row, table_rows
 from kmono.pipeline.model.text import count, quote, read_text
 
 T = TypeVar("T")
@@ -145,6 +146,24 @@ def compact_document(M: Matrix) -> Any:
     return {"shape": list(M.shape), "entries": [[i, j, spell(value)] for (i, j), value in sorted(M.entries.items())]}
 
 
+def column_beside(value: object, neighbour: object, folder: Path | None) -> object:
+    """A file of one column shows no separator, so its `0,5` is one number if its neighbour's file has semicolons.
+
+    Returns the file's rows in that case, and otherwise the value as it is.
+    """
+    names = [name for name in (value, neighbour) if isinstance(name, str) and name.lower().endswith((".csv", ".txt"))]
+    if folder is not None and len(names) == 2:
+        with suppress(InputError):
+            if has_semicolons(read_text(_path(folder, names[1]))):
+                rows = table_rows(read_text(_path(folder, names[0])), ";")
+                return rows if all(looks_numeric(cell) for row in rows for cell in row) else value
+    return value
+
+
+def _path(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")
+
+
 def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
@@ -166,7 +185,7 @@ def _load(value: Any, folder: Path | None, name: str) -> Any:
         return value
     if folder is None:
         raise InputError(f"{quote(text)} is a path, and no other file may be read here; give the numbers")
-    path = folder / (match[1] or match[2]).replace("\\", "/")
+    path = _path(folder, match[1] or match[2])
     if match[2]:
         archive = Archive(path)
         only = archive.names[0] if len(archive.names) == 1 else name

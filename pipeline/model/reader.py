@@ -17,6 +17,7 @@ from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.keys import Section, choose, fold, parse_flag, suggest
 from kmono.pipeline.model.matrices import (
     MAX_STATES,
+    column_beside,
     parse_matrix,
     parse_square,
     parse_table,
@@ -69,7 +70,7 @@ def parse_system(document: Mapping[str, Any], folder: Path | None = None) -> Sys
         A = top.get("A", lambda value: parse_square(value, folder))
         plant = (A,) if A else top.need("vertices", lambda value: parse_vertices(value, folder))
         n, source, B, C = plant[0].shape[0], "A" if A else "each vertex", None, None
-    shapes = _Shapes(n, source, folder)
+    shapes = _Shapes(n, source, folder, top.values.get("A", top.values.get("C")))
     B, C = B or shapes.inputs(top), C or shapes.outputs(top)
     with top.at("D") as D:
         if D is not None and parse_matrix(D, folder, name="D").entries:
@@ -121,12 +122,15 @@ def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | 
 class _Shapes:
     """Reads the matrices whose sizes must fit the plant's n states."""
 
-    def __init__(self, n: int, source: str, folder: Path | None) -> None:
-        self.n, self.folder = n, folder
+    def __init__(self, n: int, source: str, folder: Path | None, neighbour: object) -> None:
+        self.n, self.folder, self.neighbour = n, folder, neighbour
         self.plant = f"`dynamics` has {count(n, 'state')}" if source == "dynamics" else f"{source} has {n}"
 
     def inputs(self, section: Section) -> Matrix | None:
-        B = section.get("B", lambda value: parse_matrix(value, self.folder, self.n > 1, "B"))
+        def parse(value: object) -> Matrix:
+            return parse_matrix(column_beside(value, self.neighbour, self.folder), self.folder, self.n > 1, "B")
+
+        B = section.get("B", parse)
         if B and B.shape[0] != self.n:
             hint = "; is it transposed?" if B.shape[1] == self.n else ""
             raise section.error("B", f"B has {count(B.shape[0], 'row')} but {self.plant}{hint}")

@@ -46,14 +46,14 @@ def split_row(line: str) -> list[str]:
     return cells
 
 
-def table_rows(text: str) -> list[list[str]]:
+def table_rows(text: str, delimiter: str = "") -> list[list[str]]:
     """From CSV or columns of text, without its title, header, row labels, comments and empty rows."""
     _check_length(text)
     lines = [(number, line) for number, line in enumerate(text.translate(MINUS_SIGNS).split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line.lstrip())]
     if lines and re.match(r"\s*(\w+\s*=\s*)?\[", lines[0][1]) and lines[-1][1].rstrip(";' ").endswith("]"):
         return matlab_rows(text)
-    delimiter = _delimiter([line for _, line in lines])
+    delimiter = delimiter or _delimiter([line for _, line in lines])
     rows = _body([(number, cells) for number, line in lines if any(cells := _cells(number, line, delimiter))])
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
@@ -61,6 +61,11 @@ def table_rows(text: str) -> list[list[str]]:
             found = count(len(cells), "entry", "entries")
             raise InputError(f"line {number} has {found} but line {rows[0][0]} has {len(rows[0][1])}{hint}")
     return with_points(rows, delimiter)
+
+
+def has_semicolons(text: str) -> bool:
+    """Whether a table is saved as spreadsheets do where the comma is the decimal mark."""
+    return "[" not in text and _delimiter([line for line in text.split("\n") if line.strip()]) == ";"
 
 
 def _check_length(text: str) -> None:

@@ -63,13 +63,16 @@ def _least(g: Quotient, box: Box, steps: list[int]) -> End:
         linear = []
         for atom in g.atoms:
             ends = box[atom]
-            if sign := 1 if ends.low == ends.high else evaluate(g.partial(atom), box).sign:
+            sign = 1 if ends.low == ends.high else evaluate(g.partial(atom), box).sign
+            if sign:
                 face = _at(g, atom, ends.low if sign > 0 else ends.high, box)
                 return floor if face is None else max(floor, _least(face, box, steps))
             if ends.finite and g.degree(atom) <= 1 and g.denominator.degree(atom) <= 1:
                 linear.append(atom)
-        for atom in linear[:1]:
-            faces = [g.substitute({atom: Quotient.number(Fraction(end))}) for end in (box[atom].low, box[atom].high)]
+        if linear:
+            # A ratio of lines with no pole is monotone, though its direction depends on the other atoms.
+            ends = box[linear[0]]
+            faces = [g.substitute({linear[0]: Quotient.number(Fraction(end))}) for end in (ends.low, ends.high)]
             return max(floor, min(_least(face, box, steps) for face in faces))
     except TooLarge:
         pass

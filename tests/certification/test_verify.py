@@ -105,6 +105,7 @@ def test_saving_loses_nothing(name, tmp_path):
         ("vertices", {"system.dynamics.x2": "-k(x1) + x2"}, "not proved to hold"),
         ("vertices", {"system.dynamics.x2": "-k(x1) + x2/x2"}, "divides by zero"),
         ("vertices", {"system.controller.lower": "-29"}, "outside the controller's bounds"),
+        ("vertices", {"states": ["x2", "x1"]}, "not proved to hold"),
         ("vertices", {"system.B.1.0": "2"}, "K A = P K"),
         ("vertices", {"system.K": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}, "not the cone"),
         ("vertices", both_goals("r", "0.9"), "supply rate"),
@@ -139,6 +140,7 @@ def test_damage_is_rejected(name, changes, expected):
     [
         ({"format": "kmono-certificate/2"}, "`format` must be kmono-certificate/1"),
         ({"system": None}, "has no `system`"),
+        ({"states": ["x1", "x1"]}, "each state of `system.dynamics` once"),
         ({"K": None}, "`K` is missing"),
         ({"goal.kind": "monotone"}, "differs from `system.goal`"),
         ({"system.B": str(STORED.with_suffix(".csv"))}, "no other file may be read"),
@@ -168,6 +170,13 @@ def test_a_stored_enclosure_may_be_wider_than_the_derived_one(name, changes):
     certificate = parse_certificate(changed(name, changes))
     assert enclose(certificate.system) != certificate.jacobian
     verify(certificate)
+
+
+def test_the_order_of_keys_does_not_matter():
+    certificate = parse_certificate(changed("directions", {"system.dynamics": {"y": "-3*y + tanh(x)", "x": "y - 2*x"}}))
+    shuffled = json.loads(json.dumps(certificate_document(certificate), sort_keys=True))
+    assert parse_certificate(shuffled).system.state_names == ("y", "x")
+    verify(parse_certificate(shuffled))
 
 
 def test_the_enclosure_is_what_verify_adds_to_the_check():

@@ -112,6 +112,21 @@ def test_a_doubtful_table_is_not_guessed_at(refusal, tmp_path, table, expected):
     assert expected in refusal("A: A.csv")
 
 
+@pytest.mark.parametrize(
+    ("table_of_A", "table_of_B", "B"),
+    [
+        ("-0,5;1\n0,001;-3", "0,5\n1,25", [["0.5"], ["1.25"]]),
+        ("-0,5;1\n0,001;-3", "u\n0\n21,6", [[0], ["21.6"]]),
+        ("-0,5;1\n0,001;-3", "0,-5\n1,2", [[0, -5], [1, 2]]),
+        ("-0.5,1\n0.001,-3", "0,5\n1,25", [[0, 5], [1, 25]]),
+    ],
+)
+def test_a_column_is_read_like_the_table_beside_it(load, tmp_path, table_of_A, table_of_B, B):
+    (tmp_path / "A.csv").write_text(table_of_A)
+    (tmp_path / "B.csv").write_text(table_of_B)
+    assert load("A: A.csv\nB: B.csv").B.rows() == Matrix.of(B).rows()
+
+
 @pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
 def test_mat_with_sparse_and_integer_matrices(load, options):
     variables = {"A": scipy.sparse.csc_matrix(ROWS), "b": np.int16([[0], [200]]), "C": np.uint8([[255, 0]]), "Ts": 0}
