@@ -21,6 +21,7 @@ class Rejected(Exception):
 def check(certificate: Certificate) -> None:
     """Return only if every condition of the goal holds exactly."""
     goal = certificate.system.goal
+    _check_nothing_more(certificate)
     _check_controller(certificate)
     _check_embedding(certificate)
     if goal.has_port:
@@ -48,6 +49,21 @@ def growth(certificate: Certificate, weights: Vector) -> list[Vector]:
                 load[j] += abs(swing)
     nominal = P[:count] if goal.monotone else [_off_diagonal_abs(M) for M in P[:count]]
     return [tuple(a + b for a, b in zip(M.times(weights), load, strict=True)) for M in nominal]
+
+
+def _check_nothing_more(certificate: Certificate) -> None:
+    """A part that the goal does not use would go unchecked, and yet be read as proved."""
+    goal = certificate.system.goal
+    used = {
+        "rate": goal.decays,
+        "weights": goal.decays,
+        "form": goal.decays,
+        "H": goal.has_port,
+        "interior": goal.monotone,
+    }
+    for part, needed in used.items():
+        if not needed and getattr(certificate, part) is not None:
+            raise Rejected(f"`{part}` has no place in a certificate for this goal")
 
 
 def _check_controller(certificate: Certificate) -> None:

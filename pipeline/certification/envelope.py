@@ -33,6 +33,9 @@ class Envelope:
         """Minus the diagonal of each vertex. No rate can exceed the least of them."""
         return -np.diagonal(self._M, axis1=1, axis2=2)
 
+    def __call__(self, v: Array) -> Array:
+        return np.asarray((self._M @ v).max(axis=0) + np.bincount(self._owner, np.abs(self._D @ v), len(v)))
+
     def least(self, load: Array, rate: Array | float) -> Array | None:
         """The least v ≥ 0 with envelope(v) + load ≤ -rate v, or None if there is none."""
         v, rows, last = np.ones(len(load)), np.arange(len(load)), None

@@ -27,7 +27,8 @@ def embed(point: Point, K: Matrix, F: Matrix | None, digits: int, tick: Callable
     """
     problem, system = point.problem, point.problem.system
     lengths = row_lengths(point, K)
-    targets = [K @ A for A in closed_loop(system, problem.jacobian, F)]
+    matrices = closed_loop(system, problem.jacobian, F)
+    targets = (K @ A for A in _ticking(matrices, tick))
     C = system.port_maps()[1] if system.goal.has_port else None
     if point.p == problem.n:
         inverse = K.inverse()
@@ -39,6 +40,12 @@ def embed(point: Point, K: Matrix, F: Matrix | None, digits: int, tick: Callable
         H = C and _factor(C, rows, point, point.H, problem.units.outputs[:, None] / lengths, digits, tick)
     interior = exact_interior(problem, K) if system.goal.monotone else None
     return Certificate(system, problem.jacobian, K, tuple(P), F, interior, H)
+
+
+def _ticking(matrices: tuple[Matrix, ...], tick: Callable[[], None]) -> Iterator[Matrix]:
+    for A in matrices:
+        tick()
+        yield A
 
 
 def row_lengths(point: Point, K: Matrix) -> Array:
@@ -65,13 +72,18 @@ def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterat
     P = np.array([M.floats() for M in certificate.P]) * (lengths / lengths[:, None] / problem.units.rate)
     H = point.H if certificate.H is None else certificate.H.floats() * lengths / problem.units.outputs[:, None]
     loss = accuracy / 4 if goal.optimize == "rate" else 0.05
-    best = _best_weighting(replace(point, P=P, H=H), loss, accuracy)
+    stated = problem.as_stated()
+    decay = Decay(replace(point, problem=stated, P=P, H=H))
+    best = _best_weighting(decay, stated, loss, accuracy)
     if best is None:
         return
     weights = best.weights / lengths if point.form == "sum" else best.weights * lengths
     weights = weights * problem.units.weights(point.form) if goal.supplied else weights / weights.min()
     for digits in WEIGHT_DIGITS:
         short = tuple(significant(weight, digits) for weight in weights)
+        # Floating point rules out most short weights, at a fraction of the cost.
+        if decay.rate_of(best.weights * np.array(short, float) / weights) < best.rate * (1 - 2 * loss) - 1e-12:
+            continue
         weighed = replace(certificate, form=point.form, weights=short)
         rate = min(-value / weight for row in growth(weighed, short) for value, weight in zip(row, short, strict=True))
         if rate <= 0 or rate < Fraction(best.rate * problem.units.rate * (1 - loss)):
@@ -83,10 +95,8 @@ def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterat
         )
 
 
-def _best_weighting(point: Point, loss: float, accuracy: float) -> Weighting | None:
-    problem, goal = point.problem, point.problem.goal
-    whole = problem.as_stated()
-    decay, floor, r = Decay(replace(point, problem=whole)), whole.rate * ALMOST, whole.r
+def _best_weighting(decay: Decay, problem: Problem, loss: float, accuracy: float) -> Weighting | None:
+    goal, floor, r = problem.goal, problem.rate * ALMOST, problem.r
     if goal.optimize == "gain":
         slowest = decay.at(floor)
         if slowest is None:

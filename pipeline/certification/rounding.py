@@ -32,6 +32,7 @@ def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certi
         except ZeroDivisionError:
             continue
         for certificate in weighings(near, bare, tolerances.optimum) if bare.system.goal.decays else [bare]:
+            budget.tick()
             try:
                 check(certificate)
             except Rejected:

@@ -28,21 +28,24 @@ class Decay:
 
     def __init__(self, point: Point) -> None:
         problem, self._p = point.problem, point.p
-        envelope = Envelope(point.P, problem.count, point.form, problem.goal.monotone)
-        self._least, self._fastest = envelope.least, float(envelope.speeds.min())
+        self._envelope = Envelope(point.P, problem.count, point.form, problem.goal.monotone)
+        self._fastest = float(self._envelope.speeds.min())
         into, out_of = np.abs(point.G), np.abs(point.H)
         supply, self._meter = (out_of.T, into.T) if point.form == "sum" else (into, out_of)
         self._load = supply @ problem.q if problem.supplied else None
 
+    def rate_of(self, weights: Array) -> float:
+        return float((-(self._envelope(weights) + (0 if self._load is None else self._load)) / weights).min())
+
     def at(self, rate: float) -> Weighting | None:
         """Positive weights with nearly the least r, or None if no weights give this rate."""
         rate = max(rate, VANISHING * self._fastest)
-        positive = self._least(np.ones(self._p), rate) if self._fastest > 0 else None
+        positive = self._envelope.least(np.ones(self._p), rate) if self._fastest > 0 else None
         if positive is None or not (positive > 0).all():
             return None
         if self._load is None:
             return Weighting(positive, rate, np.empty(0))
-        v = self._least(self._load, rate)
+        v = self._envelope.least(self._load, rate)
         if v is None:
             return None
         # The least weights can have zeros: add a trace of positive ones, too little to show in r.

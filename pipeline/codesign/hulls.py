@@ -26,14 +26,18 @@ def hull_of(problem: Problem) -> str:
 
 
 def fitted(problem: Problem, form: Form, K: Array, F: Array, slack: float, budget: Budget) -> Point:
-    """The point on an invariant hull, with a sparse P that shows it; no LP is needed, so K may be large."""
+    """The point on an invariant hull, in the output chain's frame if it fits; no LP is needed, so K may be large."""
     frame, K = _framed(problem, K)
-    point = Point.on(problem, frame, form, K, F)
+    rate = problem.rate + slack if problem.goal.decays else 0.0
+    return with_flow(Point.on(problem, frame, form, K, F), hull_of(problem), rate, budget)
+
+
+def with_flow(point: Point, hull: str, rate: float, budget: Budget) -> Point:
+    """With the P and H that show the hull of K's rows to be invariant, as far as it is."""
+    problem, K, H = point.problem, point.K, point.H
     if point.p == problem.n or problem.jacobian.affine:
         return point
-    rate = problem.rate + slack if problem.goal.decays else 0.0
-    P = np.array([flow_coefficients(K, A, hull_of(problem), rate, budget.tick) for A in problem.closed(F)])
-    H = point.H
+    P = np.array([flow_coefficients(K, A, hull, rate, budget.tick) for A in problem.closed(point.F)])
     if problem.goal.monotone and len(H):
         H = np.array([nearest(K, output)[0] for output in problem.C])
         H += (problem.C - H @ K) @ np.linalg.pinv(K)

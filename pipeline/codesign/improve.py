@@ -6,19 +6,16 @@ Each asks the loop for a little more, from the point that it has, so the search 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from kmono.pipeline.certification.conditions import terms
-from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
-from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
 from kmono.pipeline.codesign.loop import Loop, Reached
-from kmono.pipeline.codesign.schedule import MANY_ROWS, Schedule, is_small
+from kmono.pipeline.codesign.schedule import Schedule
 from kmono.pipeline.codesign.start import GENTLE, Start
+from kmono.pipeline.codesign.thinning import thinned
 from kmono.pipeline.codesign.trust_region import LARGEST_STEP
 
 # Dropping rows stops after LPs with this many coefficients in all: a count, so that a seed decides the result.
@@ -34,22 +31,15 @@ def prune(loop: Loop, rng: np.random.Generator) -> None:
     """Drop rows for as long as the rest can be mended, or a fresh start does with fewer."""
     allowed = loop.budget.work + PRUNING_WORK
     while (best := _best(loop)).point.p > best.point.problem.n and terms(best.point, moving=True) <= LARGEST_STEP:
-        for start in itertools.chain(_thinned(best.point), Schedule(best.point.problem, loop, rng).fewer(best.point.p)):
+        for start in itertools.chain(
+            thinned(best.point, 0), Schedule(best.point.problem, loop, rng).fewer(best.point.p)
+        ):
             if loop.budget.work > allowed:
                 return
             if loop.descend(start, best.start_K if start.name == "pruned" else None):
                 break
         else:
             return
-
-
-def _thinned(point: Point) -> Iterator[Start]:
-    """The point without its redundant rows; then without each of its least prominent ones."""
-    essential = sorted({*range(len(point.frame)), *essential_rows(point.K, hull_of(point.problem))})
-    choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:3]]
-    for rows in [essential] * (len(essential) < point.p) + choices:
-        if has_full_rank(point.K[rows]):
-            yield Start("pruned", keep_rows(point, rows), GENTLE * is_small(point.problem, point.p))
 
 
 def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
@@ -63,7 +53,7 @@ def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
             return False
         if stride > accuracy / 2:
             harder = replace(best.point, problem=_harder(best, 1 + stride))
-            start = Start("optimised", harder, GENTLE * stride * (stride > 0.01 and harder.p <= MANY_ROWS))
+            start = Start("optimised", harder, GENTLE * stride * (stride > 0.01))
             stride = min(2 * stride, 1.0) if _betters(loop, start) else stride / 4
             continue
         if not fresh_starts:

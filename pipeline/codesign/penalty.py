@@ -29,9 +29,8 @@ class Penalty:
 
     def __init__(self, point: Point, margin: float) -> None:
         self._problem, self._form, self._margin = point.problem, point.form, margin
-        # Rounding off |x| by this much costs a whole row or column about one margin.
-        directions = len(point.P) - point.problem.count
-        self._blunt = margin / (max(directions, 1) if point.problem.goal.monotone else point.p * (directions + 1))
+        # Rounding off |x| by this much costs each entry of P about one margin.
+        self._blunt = margin / (len(point.P) - point.problem.count + 1)
         self._scales: dict[str, Array | float] = {
             "G": _lengths(point.G.T),
             "H": _lengths(point.H),

@@ -14,7 +14,7 @@ from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign import starts
 from kmono.pipeline.codesign.loop import Loop
 from kmono.pipeline.codesign.spectrum import spectral_gains
-from kmono.pipeline.codesign.start import BOLD, GENTLE, Start
+from kmono.pipeline.codesign.start import BOLD, GENTLE, Start, is_small
 from kmono.pipeline.codesign.starts import Draw
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import MAX_ROWS
@@ -22,13 +22,6 @@ from kmono.pipeline.model.settings import MAX_ROWS
 # Random starts with the fewest rows, in each lap. Above MANY_STATES each is slow, and two must do.
 TRIES = 8
 MANY_STATES = 30
-# A relaxation works on dense p×p matrices: with more rows than this, and than twice the states, it is skipped.
-MANY_ROWS = 40
-
-
-def is_small(problem: Problem, p: int) -> bool:
-    """Whether a relaxation has a fair chance with that many rows."""
-    return p <= min(4 * problem.n, max(MANY_ROWS, 2 * problem.n))
 
 
 class Schedule:
@@ -48,7 +41,7 @@ class Schedule:
 
     def rivals(self, best: Point, p: int | None) -> Iterator[Start]:
         """A few fresh starts, to show whether an optimum is only a local one, or one for that many rows."""
-        yield from self._make("modal", partial(starts.modal, most=min(2 * best.p, MANY_ROWS)), p)
+        yield from self._make("modal", partial(starts.modal, most=2 * best.p), p)
         for _ in range(TRIES // 2):
             yield from self._random(best.p)
         if p is None and is_small(self._problem, best.p):
@@ -64,25 +57,26 @@ class Schedule:
 
     def _automatic(self, p: int | None, lap: int) -> Iterator[Start]:
         """Cheap and small first; each lap allows more rows than the last."""
-        problem, n = self._problem, self._problem.n
+        n, goal = self._problem.n, self._problem.goal
+        many = p is not None and not is_small(self._problem, p)
         if lap == 0 and p in (None, n):
             yield from self._obvious()
+        if many:
+            yield from self._built(p, lap)
+        if p in (None, n):
+            for _ in goal.forms * (lap < TRIES):
+                yield from self._make("cascade", starts.cascade, None, next(self._margins))
         tries = TRIES if n <= MANY_STATES else 2
         for _ in range(tries // 2 if p and p > n else 0):
-            for start in self._make("rounded", starts.rounded, p, margin=next(self._margins)):
+            for start in self._make("rounded", starts.rounded, p, next(self._margins)):
                 yield replace(start, margin=0.0, facets=lap < 2)
-        for turn in range(tries):
+        for turn in range(2 if many else tries):
             yield from self._random(p or n)
             if turn % 2:
                 yield from self._make("chain", starts.chain, p)
-        for _ in range(2 if p in (None, n) else 0):
-            yield from self._make("cascade", starts.cascade, None)
-        if lap == 0 or self._tunable:
-            F = spectral_gains(problem, self._rng, self._loop.budget)
-            most = MAX_ROWS if n <= 3 and not self._tunable else min(100 * (lap + 1), MAX_ROWS)
-            yield from self._make("modal", starts.modal, p, F=F, lossless=True)
-            yield from self._make("propagated", partial(starts.propagated, most=most), p, F=F, lossless=True)
-        if p is None and (n > 2 or problem.goal.decays):
+        if not many:
+            yield from self._built(p, lap)
+        if p is None and (n > 2 or goal.decays):
             for extra in (1, 2, *(2 + round(n / 2 * 1.5**k) for k in range(min(lap + 1, 6)))):
                 yield from self._random(n + extra)
 
@@ -93,6 +87,14 @@ class Schedule:
             yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
         if not self._tunable:
             yield from self._make("modal", partial(starts.modal, most=self._problem.n), None)
+
+    def _built(self, p: int | None, lap: int) -> Iterator[Start]:
+        """Cones with as many rows as they need. They are the same in every lap, unless the gains can differ."""
+        if lap == 0 or self._tunable:
+            F = spectral_gains(self._problem, self._rng, self._loop.budget)
+            most = MAX_ROWS if self._problem.n <= 3 and not self._tunable else min(100 * (lap + 1), MAX_ROWS)
+            yield from self._make("modal", starts.modal, p, F=F, lossless=True)
+            yield from self._make("propagated", partial(starts.propagated, most=most), p, F=F, lossless=True)
 
     def _named(self, name: str, p: int | None, lap: int) -> Iterator[Start]:
         """That start, then shaken copies of it. Where the rows are left to us, they slowly grow."""
@@ -135,13 +137,15 @@ class Schedule:
         except np.linalg.LinAlgError:
             return
         if point is not None:
-            yield Start(name, point, margin if point.p <= max(MANY_ROWS, 2 * self._problem.n) else 0.0)
+            yield Start(name, point, margin)
 
     def _draw(self, p: int | None, margin: float) -> Draw:
         """With the gains of the best point so far, or else the smallest allowed."""
         problem, best = self._problem, self._loop.best
         F = best.point.F if best and self._loop.history else np.clip(0.0, problem.lower, problem.upper)
-        return Draw(problem, p, next(self._forms), F, margin, self._rng, self._loop.budget)
+        return Draw(
+            problem, p, next(self._forms), F, margin, self._rng, self._loop.settings.tolerances, self._loop.budget
+        )
 
     def _shaken(self, point: Point) -> Point:
         p, rng, moves = point.p, self._rng, point.frame.moves(point.p)

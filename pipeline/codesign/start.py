@@ -5,10 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from kmono.pipeline.certification.point import Point
+from kmono.pipeline.certification.problem import Problem
 
 # First margins of a relaxation: one that forgets the start's shape, and one that keeps it.
 BOLD = 1.5
 GENTLE = 0.06
+
+
+def is_small(problem: Problem, p: int) -> bool:
+    """Whether a start from nothing has a fair chance with that many rows."""
+    return p <= min(4 * problem.n, problem.n + 24)
 
 
 @dataclass(frozen=True)

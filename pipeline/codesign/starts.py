@@ -18,12 +18,13 @@ from kmono.pipeline.certification.geometry import has_full_rank
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.certification.weights import holds
-from kmono.pipeline.codesign.hulls import fitted, resized
+from kmono.pipeline.codesign.hulls import fitted, resized, with_flow
 from kmono.pipeline.codesign.propagation import propagate
 from kmono.pipeline.codesign.relaxation import relax
+from kmono.pipeline.codesign.thinning import thin_towards
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.rational import Array, Matrix
-from kmono.pipeline.model.settings import MAX_ROWS
+from kmono.pipeline.model.settings import MAX_ROWS, Tolerances
 from kmono.pipeline.model.system import Form
 
 SKETCH_MARGIN = 1e-2
@@ -40,17 +41,20 @@ class Draw:
     F: Array
     margin: float
     rng: np.random.Generator
+    tolerances: Tolerances
     budget: Budget
 
     def sized(self, point: Point) -> Point:
-        return resized(point, self.p or point.p, self.rng, self.budget)
+        p = self.p or point.p
+        return resized(thin_towards(point, p, self.tolerances, self.budget), p, self.rng, self.budget)
 
 
 def given(draw: Draw, K: Matrix) -> Point:
     """A cone that stays as it is: only its weights and the gains are sought."""
     rows = draw.problem.cone(K)
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    return Point.on(draw.problem, frames.rigid(K), draw.form, rows / np.where(lengths > 0, lengths, 1), draw.F)
+    point = Point.on(draw.problem, frames.rigid(K), draw.form, rows / np.where(lengths > 0, lengths, 1), draw.F)
+    return with_flow(point, "cone", 0.0, draw.budget) if draw.problem.goal.monotone else point
 
 
 def orthant_signs(problem: Problem) -> tuple[Array, bool]:
@@ -75,7 +79,9 @@ def orthant_signs(problem: Problem) -> tuple[Array, bool]:
             for node in order[1:]:
                 signs[node] = signs[parents[node]] * agreement[parents[node], node]
     same = np.outer(signs, signs) > 0
-    return signs[:n], not ((positive & ~same) | (negative & same)).any()
+    # A few inputs that reach every entry contradict no orthant, but speak for none either.
+    telling = fixed.any() or n <= 2 * problem.Bf.shape[1] or n == 1
+    return signs[:n], bool(telling and not ((positive & ~same) | (negative & same)).any())
 
 
 def orthant(draw: Draw) -> Point:
@@ -83,7 +89,7 @@ def orthant(draw: Draw) -> Point:
     return _in_frame(draw, frames.output_chain(draw.problem), np.diag(orthant_signs(draw.problem)[0]))
 
 
-def random(draw: Draw, frame: Frame | None = None) -> Point:
+def random(draw: Draw) -> Point:
     """Rows spread evenly about a random axis, with random gains."""
     problem, rng = draw.problem, draw.rng
     n, p = problem.n, draw.p or problem.n
@@ -98,7 +104,7 @@ def random(draw: Draw, frame: Frame | None = None) -> Point:
     K = K @ np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.choice([-1, 1])
     F = np.clip(rng.normal(size=draw.F.shape) * 10 ** rng.uniform(0, 1.3) / n**0.5 * 1.7, problem.lower, problem.upper)
     K = -K if (K @ problem.B).sum() < 0 else K
-    return _in_frame(replace(draw, F=F), frames.output_chain(problem) if frame is None else frame, K)
+    return _in_frame(replace(draw, F=F), frames.output_chain(problem), K)
 
 
 def rounded(draw: Draw) -> Point | None:
@@ -112,13 +118,22 @@ def rounded(draw: Draw) -> Point | None:
 
 
 def cascade(draw: Draw) -> Point | None:
-    """Random rows that respect the plant's one-way structure, where it has one."""
-    frame = frames.cascade(draw.problem)
+    """For a plant whose parts drive one another one way only: a product of cones, each from its part's own modes."""
+    problem, frame = draw.problem, frames.cascade(draw.problem)
     if frame is None:
         return None
-    point = random(replace(draw, p=None), frame)
-    signs = np.where(point.G.sum(axis=1) == 0, draw.rng.choice([-1.0, 1.0], point.p), np.sign(point.G.sum(axis=1)))
-    return draw.sized(Point.on(draw.problem, frame, draw.form, point.K * signs[:, None], point.F))
+    A, K = problem.closed(draw.F)[: problem.count].mean(axis=0), np.zeros((problem.n, problem.n))
+    parts = np.unique(frame.mixing & frame.mixing.T, axis=0)
+    for part in sorted(parts, key=lambda part: frame.mixing[part.argmax()].sum()):
+        block, size = np.ix_(part, part), int(part.sum())
+        rows = _cone_of_modes(_modes(A[block]), np.zeros((size, 0)))
+        usable = rows is not None and len(rows) == size and has_full_rank(rows)
+        K[block] = rows if usable else np.linalg.qr(draw.rng.normal(size=(size, size)))[0]
+        # Turn the part so that what drives it, drives it into its cone.
+        upstream = frame.mixing[part.argmax()] & ~part
+        drive = (K[part] @ A[:, upstream] @ np.linalg.inv(K[np.ix_(upstream, upstream)])).sum()
+        K[part] *= np.sign(drive or (K[part] @ problem.B).sum() or draw.rng.choice([-1, 1]))
+    return draw.sized(Point.on(problem, frame, draw.form, K, draw.F))
 
 
 def chain(draw: Draw) -> Point | None:
@@ -144,13 +159,11 @@ def chain(draw: Draw) -> Point | None:
 def modal(draw: Draw, most: int = MAX_ROWS) -> Point | None:
     """From the mean closed loop's left eigenvectors: a row for each real mode and a polygon for each oscillation."""
     problem = draw.problem
-    values, vectors = np.linalg.eig(problem.closed(draw.F)[: problem.count].mean(axis=0).T)
-    order = np.lexsort((np.abs(values.imag), -values.real))
-    modes = [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
-    K = _cone_of_modes(modes, problem) if problem.goal.monotone else _ball_of_modes(modes, problem)
+    modes = _modes(problem.closed(draw.F)[: problem.count].mean(axis=0))
+    K = _cone_of_modes(modes, problem.B) if problem.goal.monotone else _ball_of_modes(modes, problem)
     if K is None or len(K) > (3 * draw.p if draw.p else most) or not has_full_rank(K):
         return None
-    return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(values.real.max() + problem.rate), draw.budget))
+    return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(modes[0][0].real + problem.rate), draw.budget))
 
 
 def propagated(draw: Draw, most: int = MAX_ROWS) -> Point | None:
@@ -197,6 +210,13 @@ def _in_frame(draw: Draw, frame: Frame, K: Array) -> Point:
 Modes = list[tuple[complex, Array]]
 
 
+def _modes(A: Array) -> Modes:
+    """Eigenvalues with their left eigenvectors, slowest first, one of each conjugate pair."""
+    values, vectors = np.linalg.eig(A.T)
+    order = np.lexsort((np.abs(values.imag), -values.real))
+    return [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
+
+
 def _polygon(mode: complex, vector: Array, gap: float, turn: float) -> Array:
     """The fewest rows over that turn whose polygon the mode's spiral cannot leave, given its gap in decay rate."""
     if not mode.imag:
@@ -210,17 +230,15 @@ def _ball_of_modes(modes: Modes, problem: Problem) -> Array:
     return np.vstack([_polygon(mode, vector, -mode.real - problem.rate, np.pi) for mode, vector in modes])
 
 
-def _cone_of_modes(modes: Modes, problem: Problem) -> Array | None:
-    (slowest, center), others = modes[0], modes[1:]
+def _cone_of_modes(modes: Modes, B: Array) -> Array | None:
+    (slowest, center), others, n = modes[0], modes[1:], len(B)
     if slowest.imag:
         return None
-    center = center.real * (-1 if (center.real @ problem.B).sum() < 0 else 1)
-    real = np.array([vector.real for mode, vector in others if not mode.imag]).reshape(-1, problem.n)
+    center = center.real * (-1 if (center.real @ B).sum() < 0 else 1)
+    real = np.array([vector.real for mode, vector in others if not mode.imag]).reshape(-1, n)
     if len(real) == len(others):
         # In Helmert's basis, any falling real spectrum has positive off-diagonal entries (Soules).
-        return np.asarray(
-            math.sqrt(problem.n) * linalg.helmert(problem.n, full=True).T @ np.vstack([center, real[::-1]])
-        )
+        return np.asarray(math.sqrt(n) * linalg.helmert(n, full=True).T @ np.vstack([center, real[::-1]]))
     polygons = [_polygon(mode, v, slowest.real - mode.real, 2 * np.pi) for mode, v in others if mode.imag]
     # Leaning the polygons away from the real modes puts the center strictly inside. A fast mode undoes the lean
     # fast, and the polygons' own spare gap must keep up with that.

@@ -21,6 +21,8 @@ from kmono.solvers.affine import Affine, Builder
 # The most coefficients in an LP that is solved once for a start, and in one that is solved at every step.
 LARGEST_LP = 1_000_000
 LARGEST_STEP = 150_000
+MOST_EXTRA_ROWS = 36
+LARGEST_RELAXATION = 200_000_000
 FIRST_RADIUS = 0.1
 LAST_RADIUS = 1e-7
 # The LPs give up when this many steps have not halved the violation.
@@ -34,7 +36,7 @@ LATE_HANDOVER = 1e-4
 
 def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Step]:
     point, met = start.point, reweigh(start.point)
-    if start.margin and not met:
+    if start.margin and not met and _can_relax(point):
         last_margin = EARLY_HANDOVER if terms(point, moving=True) <= QUICK_LP else LATE_HANDOVER
         for point in relax(start.point, start.margin, min(start.margin / 4, last_margin), budget):
             if met := reweigh(point):
@@ -47,6 +49,11 @@ def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterat
         yield Step(point, point.margin)
     if terms(point, moving=False) <= LARGEST_LP:
         yield from (Step(each, each.margin) for each in _steps(point, start.facets, tolerances.margin, budget))
+
+
+def _can_relax(point: Point) -> bool:
+    """The relaxation multiplies dense p×p matrices, and has an unknown for each entry of P that K leaves open."""
+    return point.p <= point.problem.n + MOST_EXTRA_ROWS and len(point.P) * point.p**3 <= LARGEST_RELAXATION
 
 
 def _steps(start: Point, facets: bool, margin: float, budget: Budget) -> Iterator[Point]:

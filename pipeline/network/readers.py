@@ -15,6 +15,7 @@ from kmono.pipeline.model.arrays import reading
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.files import MEGABYTE, read_bytes
 from kmono.pipeline.model.keys import suggest
+from kmono.pipeline.model.matlab import list_variables
 from kmono.pipeline.model.numbers import MINUS_SIGNS
 from kmono.pipeline.model.text import quote, read_text
 from kmono.pipeline.network.matrices import Weights, canonical, check_size, from_graph
@@ -120,17 +121,13 @@ def _npz(data: bytes, name: str | None) -> Any:
 
 
 def _mat(data: bytes, name: str | None) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"#")):
-        raise InputError("it is in the v7.3 (HDF5) or Octave text format; save it again with the option '-v7'")
-    shapes = {key: shape for key, shape, _ in whosmat(io.BytesIO(data))}
-    matrices = [key for key, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
-    key = _variable(list(shapes) if name else matrices or list(shapes), name)
-    check_size(shapes[key])
-    value = loadmat(io.BytesIO(data), variable_names=[key])[key]
-    # The SuiteSparse collection keeps its matrix in Problem.A.
-    return value["A"].item() if "A" in (value.dtype.names or ()) else value
+    variables = list_variables(data, "it")
+    matrices = [key for key, each in variables.items() if len(each.shape) == 2 and min(each.shape) > 1]
+    variable = variables[_variable(list(variables) if name else matrices or list(variables), name)]
+    if variable.kind == "struct":
+        raise InputError(f"{quote(variable.name)} is a struct; save the matrix itself, or use a Matrix Market file")
+    check_size(variable.shape)
+    return variable.load(quote(variable.name), MAX_BYTES)
 
 
 def _variable(names: list[str], name: str | None) -> str:

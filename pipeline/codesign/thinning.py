@@ -1,0 +1,36 @@
+"""Fewer rows: drop one, and let the search mend the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from kmono.pipeline.certification.budget import Budget
+from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
+from kmono.pipeline.certification.point import Point
+from kmono.pipeline.certification.weights import holds
+from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
+from kmono.pipeline.codesign.start import GENTLE, Start, is_small
+from kmono.pipeline.codesign.trust_region import trust_region
+from kmono.pipeline.model.settings import Tolerances
+
+CHOICES = 3
+
+
+def thinned(point: Point, fewest: int) -> Iterator[Start]:
+    """The point without its redundant rows; then without each of its least prominent ones."""
+    essential = sorted({*range(len(point.frame)), *essential_rows(point.K, hull_of(point.problem))})
+    choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:CHOICES]]
+    for rows in [essential] * (fewest <= len(essential) < point.p) + choices:
+        if has_full_rank(point.K[rows]):
+            yield Start("pruned", keep_rows(point, rows), GENTLE * is_small(point.problem, point.p))
+
+
+def thin_towards(point: Point, p: int, tolerances: Tolerances, budget: Budget) -> Point:
+    """As near to p rows as it gets while the conditions still hold in floating point."""
+    while point.p > p and holds(point):
+        steps = (step.point for start in thinned(point, p) for step in trust_region(start, tolerances, budget))
+        mended = next(filter(holds, steps), None)
+        if mended is None:
+            break
+        point = mended
+    return point
