@@ -18,6 +18,7 @@ import numpy as np
 from kmono.pipeline.certification.spectrum import Spectrum, unreachable_modes
 from kmono.pipeline.model.rational import ONE, ZERO, Array, Matrix
 from kmono.pipeline.model.system import Equations, System
+from kmono.pipeline.model.text import quote
 from kmono.pipeline.vertices.attained import Sample, attained
 from kmono.pipeline.vertices.enclosure import Enclosure
 
@@ -67,13 +68,23 @@ def prove_impossible(system: System, jacobian: Enclosure) -> Obstacle | None:
     if fault:
         return Obstacle(True, f"{none}, because {fault.where} {fault.what}; {fault.advice}.")
     if enclosed:
-        narrower = "narrow the `domain` or the ranges" if isinstance(plant, Equations) else "narrow the vertices"
         return Obstacle(
             False,
             f"{none} for this enclosure, because {enclosed.where} {enclosed.what}, though the plant may never have "
-            f"that Jacobian; {narrower}, or {enclosed.advice}.",
+            f"that Jacobian; {_narrowing(system)}, or {enclosed.advice}.",
         )
     return None
+
+
+def _narrowing(system: System) -> str:
+    if not isinstance(system.plant, Equations):
+        return "narrow the vertices"
+    if rounded := ", ".join(map(quote, list(system.plant.formulas)[:5])):
+        return (
+            f"the irrational numbers of {rounded} were rounded outward, so move such an end slightly inward and give "
+            "a fixed value as a decimal, or narrow the `domain` or the ranges further"
+        )
+    return "narrow the `domain` or the ranges"
 
 
 def _corners(jacobian: Enclosure) -> Iterator[Sample]:

@@ -88,13 +88,17 @@ class Algebra:
         self._derivatives: dict[tuple[int, int, bool], Quotient] = {}
         self.variables = {name: self._intern(Atom("variable", name), ends) for name, ends in ranges.items()}
 
+    @property
+    def pi(self) -> Quotient:
+        return self._intern(Atom("pi"))
+
     def convert(self, tree: Expression) -> Quotient:
         if isinstance(tree, Number):
             return Quotient.number(tree.value)
         if isinstance(tree, Name):
             if tree.name in self.fixed:
                 return Quotient.number(self.fixed[tree.name])
-            return self.variables.get(tree.name) or self._intern(Atom("pi"))
+            return self.variables[tree.name] if tree.name in self.variables else self.pi
         if isinstance(tree, Power):
             return self._power(self.convert(tree.base), self.convert(tree.exponent), tree)
         if isinstance(tree, Call):
@@ -108,13 +112,19 @@ class Algebra:
         return add_all(parts) if isinstance(tree, Sum) else math.prod(parts[1:], start=parts[0])
 
     @contextmanager
-    def holding(self, name: str, value: Fraction) -> Iterator[None]:
-        """Meanwhile `convert` puts the value for the variable."""
-        before, self.fixed = self.fixed, {**self.fixed, name: value}
+    def holding(self, name: str, constant: Fraction | Expression) -> Iterator[None]:
+        """Meanwhile `convert` puts the constant for the variable."""
+        fixed, variables = self.fixed, self.variables
         try:
+            if isinstance(constant, Fraction):
+                self.fixed = {**fixed, name: constant}
+            else:
+                # In a constant, pi is the number even if the plant has given that name to something else.
+                self.fixed, self.variables = {}, {}
+                self.fixed, self.variables = fixed, {**variables, name: self.convert(constant)}
             yield
         finally:
-            self.fixed = before
+            self.fixed, self.variables = fixed, variables
 
     def function(self, kind: str, argument: Quotient) -> Quotient:
         """A built-in function, with one atom for the arguments a and -a."""
@@ -243,6 +253,9 @@ class Algebra:
             self._guard("positive", base, tree)
             return self.function("exp", exponent * self.function("log", base))
         self._guard("nonnegative" if least > 0 else "positive", base, tree)
+        if number is None:
+            # A base of zero is allowed only since the exponent is positive, which may rest on the domain.
+            self._guard("positive", exponent, tree)
         if base.constant in (0, 1):
             return base
         if base.constant is not None and number is not None:

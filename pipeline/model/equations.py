@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.model.algebra import Algebra
+from kmono.pipeline.model.constants import inside, value_of
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.expression import (
     FUNCTIONS,
@@ -18,18 +19,19 @@ from kmono.pipeline.model.expression import (
     Call,
     Expression,
     Name,
+    names,
     parse_expression,
     show,
     walk,
 )
 from kmono.pipeline.model.field import check_example
-from kmono.pipeline.model.interval import INFINITY, End, Interval, round_outward
+from kmono.pipeline.model.interval import End, Interval, round_outward
 from kmono.pipeline.model.keys import Section, suggest
 from kmono.pipeline.model.linear import split_linear
 from kmono.pipeline.model.matrices import MAX_STATES
 from kmono.pipeline.model.numbers import describe, looks_numeric, parse_extended, parse_number, within_range
 from kmono.pipeline.model.rational import Matrix, spell
-from kmono.pipeline.model.system import Equations, Function, Range
+from kmono.pipeline.model.system import EXACT, Equations, Formulas, Function, Range
 from kmono.pipeline.model.tables import split_row
 from kmono.pipeline.model.text import quote
 
@@ -69,8 +71,11 @@ def parse_equations(top: Section) -> tuple[Equations, Matrix | None, Matrix | No
             raise top.error(key, f"give `{key}` or `{matrix}`, not both")
 
     states = [_name(key) for key in dynamics]
-    ranges = {_name(key): parameters.need(key, _parameter) for key in parameters}
-    declared = {_name(key): _function(functions, key) for key in functions}
+    spans = {_name(key): parameters.need(key, _parameter) for key in parameters}
+    ranges, declared = {name: span.finite_ends for name, span in spans.items()}, {}
+    for key in functions:
+        slope, example = _function(functions, key)
+        spans[_name(key)], declared[_name(key)] = slope, Function(slope.finite_ends, example)
     fixed = {name: low for name, (low, high) in ranges.items() if low == high}
     known = dict.fromkeys([*states, *ranges, *inputs])
     texts = {}
@@ -90,7 +95,9 @@ def parse_equations(top: Section) -> tuple[Equations, Matrix | None, Matrix | No
         if j not in used:
             raise top.error("inputs", f"the input {quote(name)} appears in no equation")
     C = top.get("outputs", lambda value: _outputs(value, states, fixed, known, inputs))
-    plant = Equations(texts, ranges, declared, _domain(top.section("domain", None), states))
+    domain = _domain(top.section("domain", None), states)
+    formulas = {name: span.formulas for name, span in (spans | domain).items() if span.formulas != EXACT}
+    plant = Equations(texts, ranges, declared, {name: span.ends for name, span in domain.items()}, formulas)
     for key in functions:
         if declared[_name(key)].example is not None:
             with functions.section(key, _FUNCTION_KEYS).at("example"):
@@ -159,22 +166,50 @@ def _unknown_name(name: str, known: Collection[str], functions: Collection[str])
     return f"unknown name {quote(name)}{hint}"
 
 
-def _end(value: object) -> Interval:
-    """A number, ±inf, or a constant such as pi/2, which becomes the narrow range of decimals around it."""
+@dataclass(frozen=True)
+class _Span:
+    """A range rounded outward, with the text of its irrational ends."""
+
+    low: End
+    high: End
+    formulas: Formulas
+
+    @property
+    def ends(self) -> Range:
+        low, high = (end if isinstance(end, Fraction) else None for end in (self.low, self.high))
+        return low, high
+
+    @property
+    def finite_ends(self) -> tuple[Fraction, Fraction]:
+        return Fraction(self.low), Fraction(self.high)
+
+
+def _end(value: object) -> tuple[Interval, str | None]:
+    """A number, ±inf, or a constant such as pi/2, which comes with its text if it is irrational."""
     if not isinstance(value, str) or looks_numeric(value) or re.search(r"(?i)inf|nan|∞|,", value):
         number = parse_extended(value)
-        return Interval(number, number)
-    tree = parse_expression(value)
-    if any(isinstance(node, Name) and node.name not in PI for node in walk(tree)):
+        return Interval(number, number), None
+    if not names(parse_expression(value)) <= set(PI):
         raise InputError(f"{quote(value)} is not a number; a formula in other names belongs in the equations")
-    algebra = Algebra({})
-    exact = algebra.convert(_checked(value, (), ()))
-    ends = algebra.constant_range(exact)
+    _checked(value, (), ())
+    ends = value_of(value)
+    return ends, None if ends.low == ends.high else value.strip()
+
+
+def _between(first: object, last: object) -> _Span:
+    (low, low_text), (high, high_text) = _end(first), _end(last)
+    span = _Span(_rounded(low).low, _rounded(high).high, (low_text, high_text))
+    if low.low > high.high:
+        raise InputError(f"the range [{float(span.low):g}, {float(span.high):g}] is reversed; write [low, high]")
+    return span
+
+
+def _rounded(ends: Interval) -> Interval:
     ends = ends if ends.low == ends.high else round_outward(ends, 15)
-    return Interval(within_range(Fraction(ends.low)), within_range(Fraction(ends.high)))
+    return Interval(*(end if isinstance(end, float) else within_range(end) for end in (ends.low, ends.high)))
 
 
-def _range(value: object) -> tuple[End, End]:
+def _range(value: object) -> _Span:
     if isinstance(value, str):
         value = [value.strip().removeprefix("[").removesuffix("]")]
     ends = list(value) if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim) else []
@@ -182,49 +217,46 @@ def _range(value: object) -> tuple[End, End]:
         ends = list(split_row(ends[0]))
     if len(ends) != 2:
         raise InputError("expected a range [low, high]")
-    low, high = _end(ends[0]).low, _end(ends[1]).high
-    if low > high:
-        raise InputError(f"the range [{float(low):g}, {float(high):g}] is reversed; write [low, high]")
-    return low, high
+    return _between(*ends)
 
 
-def _finite(low: End, high: End) -> tuple[Fraction, Fraction]:
-    if not isinstance(low, Fraction) or not isinstance(high, Fraction):
+def _finite(span: _Span) -> _Span:
+    if None in span.ends:
         raise InputError("this must be finite")
-    return low, high
+    return span
 
 
-def _parameter(value: object) -> tuple[Fraction, Fraction]:
+def _parameter(value: object) -> _Span:
     if isinstance(value, list | tuple | np.ndarray) or (isinstance(value, str) and value.lstrip().startswith("[")):
-        return _finite(*_range(value))
-    ends = _end(value)
-    return _finite(ends.low, ends.high)
+        return _finite(_range(value))
+    return _finite(_between(value, value))
 
 
-def _function(functions: Section, key: str) -> Function:
+def _function(functions: Section, key: str) -> tuple[_Span, str | None]:
+    """Its slope and its example."""
     if key in FUNCTIONS:
         raise functions.error(key, "a built-in function has this name; choose another")
     section = functions.section(key, _FUNCTION_KEYS)
-    slope = section.need("slope", lambda value: _finite(*_range(value)))
+    slope = section.need("slope", lambda value: _finite(_range(value)))
     example = section.get("example", _source)
     if example is not None:
         with section.at("example"):
             _checked(example, ("s",), ())
-    return Function(slope, example)
+    return slope, example
 
 
-def _domain(section: Section, states: list[str]) -> dict[str, Range]:
-    domain: dict[str, Range] = {}
+def _domain(section: Section, states: list[str]) -> dict[str, _Span]:
+    domain = {}
     for key in section:
         with section.at(key) as value:
             name = _name(key)
             if name not in states:
                 raise InputError(f"unknown state {quote(name)}{suggest(name, states)}")
-            low, high = _range(value)
-            if low == high:
+            span = _range(value)
+            if span.low == span.high or inside(Interval(span.low, span.high), span.formulas) is None:
                 raise InputError("the range is a single point; a state needs low < high")
-        if (low, high) != (-INFINITY, INFINITY):
-            domain[name] = low if isinstance(low, Fraction) else None, high if isinstance(high, Fraction) else None
+        if span.ends != (None, None):
+            domain[name] = span
     return domain
 
 

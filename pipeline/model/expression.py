@@ -18,7 +18,9 @@ MAX_LEVELS = 100
 FUNCTIONS = ("sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "exp", "log", "sqrt")
 PI = ("pi", "π")
 
-_SPELLINGS = str.maketrans({"×": "*", "·": "*", "⋅": "*", "÷": "/", "²": "^2", "³": "^3"}) | MINUS_SIGNS
+_SPELLINGS = str.maketrans({"×": "*", "·": "*", "⋅": "*", "÷": "/"}) | MINUS_SIGNS
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-")
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\*\*|[\w\u0080-\U0010ffff]+|\S")
 
 
@@ -67,10 +69,18 @@ def parse_expression(text: str) -> Expression:
     """Powers bind from the right, and before a sign: -x^2 is -(x^2)."""
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the expression is longer than the limit of {MAX_CHARACTERS:,} characters")
-    parser = _Parser(_TOKEN.findall(" ".join(unicodedata.normalize("NFC", text).translate(_SPELLINGS).split())))
+    plain = _without_superscripts(unicodedata.normalize("NFC", text)).translate(_SPELLINGS)
+    parser = _Parser(_TOKEN.findall(" ".join(plain.split())))
     tree = parser.sum(0)
     parser.expect("")
     return tree
+
+
+def _without_superscripts(text: str) -> str:
+    """A whole run is one exponent: 10⁻²³ is 10^(-23)."""
+    if stacked := re.search(rf"[{_RAISED}](\s*(\^|\*\*)|\s+[{_RAISED}])", text):
+        raise InputError(f"{quote(stacked[0])} raises a superscript to a power; use brackets, as in (x²)^3")
+    return re.sub(f"[{_RAISED}]+", lambda run: f"^({run[0].translate(_LOWERED)})", text)
 
 
 def walk(tree: Expression) -> Iterator[Expression]:

@@ -14,6 +14,9 @@ Kind = Literal["monotone", "monotone_contracting", "contracting", "dissipative"]
 # None stands for no bound.
 Bound = Fraction | None
 Range = tuple[Bound, Bound]
+# The text of a range's ends where they are irrational; None stands for an end that is exact.
+Formulas = tuple[str | None, str | None]
+EXACT: Formulas = (None, None)
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,17 @@ class Function:
 
 @dataclass(frozen=True)
 class Equations:
-    """f(x) as text, in state order. A fixed parameter has a range with equal ends."""
+    """f(x) as text, in state order. A fixed parameter has a range with equal ends.
+
+    Irrational ends are rounded outward, so the plant need not reach them. `formulas` has them as they were typed,
+    under the name of the state, parameter or function.
+    """
 
     dynamics: Mapping[str, str]
     parameters: Mapping[str, tuple[Fraction, Fraction]] = field(default_factory=dict)
     functions: Mapping[str, Function] = field(default_factory=dict)
     domain: Mapping[str, Range] = field(default_factory=dict)
+    formulas: Mapping[str, Formulas] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any
 
 from kmono.pipeline.model.matrices import compact_document, dense_document
 from kmono.pipeline.model.rational import Matrix, spell
-from kmono.pipeline.model.system import Bound, Controller, Equations, Goal, System
+from kmono.pipeline.model.system import EXACT, Bound, Controller, Equations, Goal, Range, System
 
 
 def system_document(system: System) -> dict[str, Any]:
@@ -34,14 +33,18 @@ def goal_document(goal: Goal) -> dict[str, Any]:
 
 
 def _equations(plant: Equations) -> dict[str, Any]:
+    def typed(name: str, ends: Range) -> list[str]:
+        low, high = plant.formulas.get(name, EXACT)
+        return [low or _bound(ends[0], "-inf"), high or _bound(ends[1], "inf")]
+
     return {
         "dynamics": dict(plant.dynamics),
-        "parameters": {name: _parameter(*ends) for name, ends in plant.parameters.items()},
+        "parameters": {name: _parameter(*typed(name, ends)) for name, ends in plant.parameters.items()},
         "functions": {
-            name: _given({"slope": [spell(end) for end in function.slope], "example": function.example})
+            name: _given({"slope": typed(name, function.slope), "example": function.example})
             for name, function in plant.functions.items()
         },
-        "domain": {name: [_bound(low, "-inf"), _bound(high, "inf")] for name, (low, high) in plant.domain.items()},
+        "domain": {name: typed(name, ends) for name, ends in plant.domain.items()},
     }
 
 
@@ -59,8 +62,8 @@ def _controller(controller: Controller, system: System) -> dict[str, Any]:
     return _given(document)
 
 
-def _parameter(low: Fraction, high: Fraction) -> str | list[str]:
-    return spell(low) if low == high else [spell(low), spell(high)]
+def _parameter(low: str, high: str) -> str | list[str]:
+    return low if low == high else [low, high]
 
 
 def _bound(value: Bound, infinity: str) -> str:

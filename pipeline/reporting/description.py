@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.system import Controller, Equations, Goal, Range, System
+from kmono.pipeline.model.system import EXACT, Controller, Equations, Formulas, Goal, Range, System
 from kmono.pipeline.model.text import count
 from kmono.pipeline.reporting.numerals import aligned, brief, listed
 from kmono.pipeline.reporting.wording import Row, control_law
@@ -41,15 +41,18 @@ def _cut(lines: list[str], most: int) -> list[str]:
 
 
 def _equations(plant: Equations) -> dict[str, list[str]]:
+    def typed(name: str, ends: Range) -> str:
+        return _within(ends, plant.formulas.get(name, EXACT))
+
     return {
         "f(x)": [f"{state}' = {text}" for state, text in plant.dynamics.items()],
-        "parameters": [f"{name} {_within(ends)}" for name, ends in plant.parameters.items()],
+        "parameters": [f"{name} {typed(name, ends)}" for name, ends in plant.parameters.items()],
         "functions": [
-            f"{name}: slope {_within(function.slope)}"
+            f"{name}: slope {typed(name, function.slope)}"
             + (f", simulated as {function.example}" if function.example else "")
             for name, function in plant.functions.items()
         ],
-        "domain": [f"{state} {_within(ends)}" for state, ends in plant.domain.items()],
+        "domain": [f"{state} {typed(state, ends)}" for state, ends in plant.domain.items()],
     }
 
 
@@ -78,8 +81,10 @@ def _goal(goal: Goal) -> str:
     return ", ".join(text for text, applies in parts.items() if applies)
 
 
-def _within(ends: Range) -> str:
-    low, high = ends
-    if low is not None and low == high:
-        return f"= {brief(low)}"
-    return f"in [{'-inf' if low is None else brief(low)}, {'inf' if high is None else brief(high)}]"
+def _within(ends: Range, formulas: Formulas = EXACT) -> str:
+    low, high = (
+        formula or (infinity if end is None else brief(end))
+        for end, formula, infinity in zip(ends, formulas, ("-inf", "inf"), strict=True)
+    )
+    is_fixed = low == high and (ends[0] == ends[1] or formulas != EXACT)
+    return f"= {low}" if is_fixed else f"in [{low}, {high}]"

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from kmono.pipeline.model.constants import inside
 from kmono.pipeline.model.interval import Interval
 from kmono.pipeline.model.numbers import LARGEST
 from kmono.pipeline.model.ranges import evaluate
 from kmono.pipeline.model.rational import ZERO, Matrix
-from kmono.pipeline.model.system import Equations
+from kmono.pipeline.model.system import EXACT, Equations
 from kmono.pipeline.vertices.symbolic import Jacobian, Place
 
 _WORK = 50_000
@@ -34,8 +35,8 @@ def attained(plant: Equations, count: int) -> Iterator[Sample]:
     jacobian = Jacobian(plant)
     algebra = jacobian.algebra
     used = sorted({atom for term in jacobian.terms for atom in algebra.named_atoms(term.g)})
-    choices = {algebra.atoms[atom].name: _candidates(algebra.box[atom]) for atom in used}
-    choices |= {f"{name}'": _candidates(slope) for name, slope in algebra.slopes.items()}
+    choices = {algebra.atoms[atom].name: _allowed(plant, algebra.atoms[atom].name, algebra.box[atom]) for atom in used}
+    choices |= {f"{name}'": _allowed(plant, name, slope) for name, slope in algebra.slopes.items()}
     rng = random.Random(0)
     plain = (tuple(values[k] for values in choices.values()) for k in range(3))
     drawn = (tuple(rng.choice(values) for values in choices.values()) for _ in itertools.count())
@@ -43,6 +44,12 @@ def attained(plant: Equations, count: int) -> Iterator[Sample]:
     for point in dict.fromkeys(itertools.islice(itertools.chain(plain, drawn), count)):
         if sample := _at(jacobian, dict(zip(choices, point, strict=True))):
             yield sample
+
+
+def _allowed(plant: Equations, name: str, outer: Interval) -> list[Interval]:
+    """Each holds a value that the file allows. A rounded end is none, and an irrational value stays a range."""
+    inner = inside(outer, plant.formulas.get(name, EXACT))
+    return [outer] * 3 if inner is None else [Interval.point(value) for value in _candidates(inner)]
 
 
 def _candidates(ends: Interval) -> list[Fraction]:
@@ -56,14 +63,14 @@ def _candidates(ends: Interval) -> list[Fraction]:
     return [start + step for step in steps if ends.low <= start + step <= ends.high]
 
 
-def _at(jacobian: Jacobian, point: dict[str, Fraction]) -> Sample | None:
+def _at(jacobian: Jacobian, point: dict[str, Interval]) -> Sample | None:
     """None where the Jacobian's formula does not apply, as at a kink."""
     algebra, box = jacobian.algebra, dict(jacobian.algebra.box)
     for index in box:
         atom = algebra.atoms[index]
         key = atom.name if atom.kind == "variable" else f"{atom.name}'"
         if key in point:
-            box[index] = Interval.point(point[key])
+            box[index] = point[key]
         if atom.kind == "value":
             box[index] *= algebra.natural(atom.operands[0], box)
     shape = len(jacobian.states), len(jacobian.states)
@@ -79,6 +86,6 @@ def _at(jacobian: Jacobian, point: dict[str, Fraction]) -> Sample | None:
             if swing:
                 radii[at] += swing * abs(factor)
     center, radius = Matrix(shape, middles), Matrix(shape, radii)
-    where = ", ".join(f"{name} = {float(value):g}" for name, value in list(point.items())[:6])
+    where = ", ".join(f"{name} = {float(value.middle):g}" for name, value in list(point.items())[:6])
     name = f"the Jacobian at {where}{', ...' * (len(point) > 6)}" if point else "the Jacobian"
     return Sample(name, center, radius if radius.entries else None)

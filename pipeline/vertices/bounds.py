@@ -31,6 +31,12 @@ class Bounder:
         self._by_shape: dict[Any, Interval] = {}
         self._atoms: dict[int, Interval] = {}
         self._shapes: dict[Any, int] = {}
+        self._limits: dict[int, Interval] = {}
+
+    def restrict(self, limits: dict[int, Interval]) -> None:
+        """From now on, bounds need hold only where these atoms lie within these limits."""
+        if limits:
+            self._limits, self._by_shape, self._atoms = limits, {}, {}
 
     def bound(self, g: Quotient) -> Interval:
         if g.constant is not None:
@@ -92,7 +98,8 @@ class Bounder:
                 atom, operands = self.algebra.atoms[index], []
                 for operand in [] if atom.free else atom.operands:
                     operands.append(self.bound(operand))
-                self._atoms[index] = self.algebra.box[index] if atom.free else self.algebra.apply(atom, operands)
+                values = self.algebra.box[index] if atom.free else self.algebra.apply(atom, operands)
+                self._atoms[index] = values & self._limits.get(index, REALS)
         return {index: self._atoms[index] for index in g.atoms}
 
     def _by_identities(self, g: Quotient, known: Interval) -> Iterator[Interval]:
@@ -169,5 +176,6 @@ class Bounder:
                 atom, operands = self.algebra.atoms[index], []
                 for operand in [] if atom.free else atom.operands:
                     operands.append(self._shape(operand, places, seen))
-                seen[index] = (places[index], self.algebra.box[index]) if atom.free else (atom.kind, *operands)
+                derived = atom.kind, self._limits.get(index), *operands
+                seen[index] = (places[index], self.algebra.box[index]) if atom.free else derived
         return self._shapes.setdefault((g.form, *(seen[index] for index in g.atoms)), len(self._shapes))

@@ -14,6 +14,7 @@ from kmono.pipeline.model.ranges import connected
 from kmono.pipeline.model.rational import ONE, ZERO, Matrix
 from kmono.pipeline.model.system import Equations, System
 from kmono.pipeline.model.text import quote
+from kmono.pipeline.vertices.angles import exact_signs
 from kmono.pipeline.vertices.enclosure import Enclosure
 from kmono.pipeline.vertices.guards import prove_defined
 from kmono.pipeline.vertices.polytope import corners
@@ -42,6 +43,8 @@ def enclose(system: System) -> Enclosure:
     for state, guards in jacobian.guards.items():
         with in_equation(state):
             prove_defined(jacobian.bounder, guards, system.n)
+    # Only now: subdivision needs the equations to be defined on the whole of the rounded box.
+    jacobian.bounder.restrict(exact_signs(jacobian.algebra, system.plant.formulas))
     directions = _directions(jacobian, jacobian.terms)
     tangled = _tangled_entries(jacobian, directions)
     limit = _MOST_VERTICES if system.n <= _FEW_STATES else _MOST_VERTICES_BEYOND

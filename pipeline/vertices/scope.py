@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import Literal
 
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import parse_expression
+from kmono.pipeline.model.expression import Expression, parse_expression
 from kmono.pipeline.model.interval import Interval, total
 from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.system import Equations, System
+from kmono.pipeline.model.system import EXACT, Equations, System
 from kmono.pipeline.vertices.symbolic import Jacobian, summands
 
 
@@ -34,13 +34,16 @@ def scope_of(system: System, F: Matrix | None) -> Scope:
     if all(i not in used for i, state in enumerate(plant.dynamics) if state in plant.domain):
         return everywhere
     for i, state in enumerate(plant.dynamics):
-        for end, outward in zip(plant.domain.get(state, ()), (-1, 1), strict=False):
-            if end is not None and not _holds_back(system, F, jacobian, i, end, outward):
+        faces = zip(plant.domain.get(state, ()), plant.formulas.get(state, EXACT), (-1, 1), strict=False)
+        for end, formula, outward in faces:
+            if end is None:
+                continue
+            if not _holds_back(system, F, jacobian, i, parse_expression(formula) if formula else end, outward):
                 return Scope(
                     "domain",
                     False,
                     "The result holds while trajectories stay inside the domain, which is not proved forward "
-                    f"invariant: they may leave through {state} = {float(end):g}.",
+                    f"invariant: they may leave through {state} = {formula or f'{float(end):g}'}.",
                 )
     with_input = " With an input, it holds while trajectories stay inside." if system.goal.has_port else ""
     return Scope(
@@ -51,7 +54,9 @@ def scope_of(system: System, F: Matrix | None) -> Scope:
     )
 
 
-def _holds_back(system: System, F: Matrix | None, jacobian: Jacobian, i: int, end: Fraction, outward: int) -> bool:
+def _holds_back(
+    system: System, F: Matrix | None, jacobian: Jacobian, i: int, end: Fraction | Expression, outward: int
+) -> bool:
     """Whether the closed loop points inward, or along, on the whole face where state i is at `end` (Nagumo)."""
     assert isinstance(system.plant, Equations)
     algebra, state = jacobian.algebra, jacobian.states[i]

@@ -7,6 +7,7 @@ from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.expression import parse_expression, show
 from kmono.pipeline.model.field import vector_field
 from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.vertices.derive import enclose
 
 
 @pytest.mark.parametrize(
@@ -57,3 +58,15 @@ def test_a_function_with_no_example_spans_its_slope():
 def test_the_field_of_vertices_is_their_mean_and_undefined_values_are_nan():
     assert vector_field(parse_system({"vertices": [-1, -3]}))(np.array([2.0])) == [-4]
     assert np.isnan(vector_field(parse_system({"dynamics": {"x": "x^0.5"}}))(np.array([-1.0]))).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "slope"), [("x*10²³/1e9", 1e14), ("x*2⁻¹⁰", 2**-10), ("-3²*x", -9), ("x*2^3²", 512), ("x*(2²)⁴", 256)]
+)
+def test_a_run_of_superscripts_is_one_exponent(load, text, slope):
+    assert enclose(load(f"dynamics:\n  x: {text}")).matrices[0][0, 0] == slope
+
+
+@pytest.mark.parametrize("text", ["x*2²^3", "x*2² ³", "x*2²**3", "x*2²5", "x*2².5", "sin²(x)", "x*2⁻"])
+def test_an_unclear_superscript_is_refused(refusal, text):
+    assert "dynamics.x" in refusal(f"dynamics:\n  x: {text}")

@@ -41,3 +41,22 @@ def test_the_feedback_counts():
     assert "leave through x = -1" in scope(**plant, F=[["-0.9"]], controller="state").sentence
     assert not scope(**plant, controller="state").invariant
     assert not scope(**plant, F=[[-5, 1], [0, -1]], controller={"kind": "output", "order": 1}).invariant
+
+
+def test_an_exponent_that_the_domain_keeps_positive_is_not_global():
+    assert scope({"x": "-x + 0^x"}, {"x": [1, 2]}).name == "domain"
+    assert scope({"x": "-x + a^x - a^x"}, {"x": [1, 2]}, parameters={"a": [0, 1]}).name == "domain"
+    assert scope({"x": "-x + 1^x"}, {"x": [1, 2]}).name == "global"
+
+
+@pytest.mark.parametrize(
+    ("rest", "invariant"), [("3.141592653589795", False), ("3.1415926535897933", False), ("3.14159265358979", True)]
+)
+def test_invariance_is_proved_at_the_irrational_end_itself(rest, invariant):
+    found = scope({"x": f"{rest} - x + 0.001*sin(x)^3"}, {"x": [0, "pi"]})
+    assert found.invariant == invariant and (invariant or "x = pi." in found.sentence)
+
+
+def test_an_irrational_end_can_be_an_equilibrium():
+    assert scope({"x": "(pi - x)^3"}, {"x": [0, "pi"]}).invariant
+    assert not scope({"x": "(pi - x)^3"}, {"x": [0, "pi"]}, parameters={"pi": 4}).invariant
