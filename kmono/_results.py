@@ -171,7 +171,10 @@ class NetworkResult(BaseResult):
 
     @property
     def max_scale(self) -> float | None:
-        """Stability is proved at every `scale` up to this one, whatever the status. Infinite if W has no cycle."""
+        """A size: whatever the status, stability is proved at every scale of the same sign as `scale` up to it.
+
+        For a negative `scale` that is from -max_scale to 0. It is infinite if W has no cycle.
+        """
         return self._network.max_scale
 
     @property

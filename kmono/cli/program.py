@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from kmono.cli.failures import ERROR, INTERRUPTED, cause_of, complain
+from kmono.cli.pipes import tolerating_closed_pipes
 from kmono.pipeline.model.errors import InputError
 
 HELP = """\
@@ -28,6 +29,7 @@ Commands
   kmono experiment=NAME                         an experiment or a benchmark
   kmono verify RUN_FOLDER_OR_CERTIFICATE        the exact check again, with no solver
   kmono verify RUN_FOLDER --weights FILE        also that a network's certificate is for these weights
+                                                (and --lower FILE, for bounded coupling)
   kmono dashboard [--port N] [tracking.uri=U]   compare the runs in MLflow
 
 Groups (GROUP=OPTION)
@@ -58,17 +60,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # A scheduler's request to stop counts as Ctrl-C, which keeps the best point and closes the MLflow run.
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        return _dispatch(arguments)
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except Exception as error:
-        if os.environ.get("HYDRA_FULL_ERROR") == "1":
-            raise
-        complain(cause_of(error))
-        return ERROR
-    finally:
-        signal.signal(signal.SIGTERM, usual)
+    with tolerating_closed_pipes():
+        try:
+            return _dispatch(arguments)
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        except Exception as error:
+            if os.environ.get("HYDRA_FULL_ERROR") == "1":
+                raise
+            complain(cause_of(error))
+            return ERROR
+        finally:
+            signal.signal(signal.SIGTERM, usual)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -110,10 +113,11 @@ def _verify(arguments: Sequence[str]) -> int:
     parser = _Parser()
     parser.add_argument("path", metavar="RUN_FOLDER_OR_CERTIFICATE", type=Path)
     parser.add_argument("--weights", type=Path)
+    parser.add_argument("--lower", type=Path)
     options = parser.parse_args(arguments)
     from kmono.cli.verify import verify_path
 
-    return verify_path(options.path, options.weights)
+    return verify_path(options.path, options.weights, options.lower)
 
 
 def _dashboard(arguments: Sequence[str]) -> int:

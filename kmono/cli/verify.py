@@ -9,6 +9,7 @@ from kmono.pipeline.certification.check import Rejected
 from kmono.pipeline.certification.storage import load_certificate
 from kmono.pipeline.certification.verify import verify
 from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.text import count
 from kmono.pipeline.network.storage import is_network_certificate, load_network_certificate
 from kmono.pipeline.reporting import wording
 from kmono.pipeline.reporting.description import describe
@@ -19,9 +20,11 @@ from kmono.pipeline.vertices.scope import scope_of
 MOST_LINES = 12
 
 
-def verify_path(path: Path, weights: Path | None) -> int:
+def verify_path(path: Path, weights: Path | None, lower: Path | None) -> int:
     """Returns the exit status. In a run's folder, every certificate must pass."""
     is_network = is_network_certificate(path)
+    if lower and not weights:
+        raise InputError("--lower goes with --weights")
     if weights and not is_network:
         raise InputError(f"--weights goes with the certificate of a network, and {path} has none")
     single = path / CERTIFICATE if path.is_dir() else None if is_network else path
@@ -30,7 +33,7 @@ def verify_path(path: Path, weights: Path | None) -> int:
             raise InputError(f"there is no {CERTIFICATE} in {path}; only the folder of a certified run has one")
         single = None
     try:
-        findings = [_verify_network(path, weights)] if is_network else []
+        findings = [_verify_network(path, weights, lower)] if is_network else []
         findings += [_verify_system(single)] if single else []
     except Rejected as why:
         print(plain(f"Rejected: {why}"))
@@ -53,10 +56,27 @@ def _verify_system(path: Path) -> str:
     return terminal_view(f"Verified: {system.name or path}", wording.VERDICTS["certified"][1], rows)
 
 
-def _verify_network(path: Path, weights: Path | None) -> str:
+def _verify_network(path: Path, weights: Path | None, lower: Path | None) -> str:
     from kmono.pipeline.network.verify import verify_network
 
-    return terminal_view("Verified: the network", verify_network(load_network_certificate(path), weights), [])
+    certificate = load_network_certificate(path)
+    statement, network = verify_network(certificate, weights, lower), certificate.network
+    files = " and ".join(str(file) for file in (weights, lower) if file)
+    rows = [
+        wording.network_size(network),
+        wording.Row("coupling", wording.coupling(network)),
+        wording.Row("weights", f"those of {files}" if files else "as stored; --weights FILE holds them against yours"),
+        wording.max_scale(certificate.limit_scale),
+    ]
+    views = [terminal_view("Verified: the network", statement, rows)]
+    for kind, members, node in zip(network.kinds, network.members, certificate.nodes, strict=True):
+        rows = [
+            *wording.certificate_facts(node, node="node "),
+            *_sentences("assumes", wording.assumptions(node.system)),
+            *describe(node.system, MOST_LINES),
+        ]
+        views.append(terminal_view(f"Kind: {kind.name}", f"The system of {count(len(members), 'node')}.", rows))
+    return "\n\n".join(views)
 
 
 def _sentences(label: str, sentences: list[str]) -> list[wording.Row]:

@@ -53,3 +53,7 @@ class NetworkCertificate:
     claim: Claim
     limit: Claim | None
     monotone: bool
+
+    @property
+    def limit_scale(self) -> Fraction | None:
+        return self.limit.scale if self.limit else None

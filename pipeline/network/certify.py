@@ -128,7 +128,10 @@ def _failed(network: Network, best: _Attempt) -> NetworkResult:
     for k in dict.fromkeys(network.kind_of[nodes]):
         names = ", ".join(network.label(node) for node in nodes if network.kind_of[node] == k)
         gain = fit.supplies[k].r.max() / fit.supplies[k].q.max()
-        needs.append(f"{names} (`{network.kinds[k].name}`, gain {gain:.5g}, would need less than {gain / excess:.5g})")
+        needs.append(
+            f"{names} (`{network.kinds[k].name}`, gain {gain:.5g} with the best weights on its cone, "
+            f"would need less than {gain / excess:.5g})"
+        )
     advice = "" if best.max_scale is None else f", or keep the size of network.scale within {best.max_scale:g}"
     reason = (
         f"The network's loop gain is {excess:.5g} and must be below 1, and the nodes that bind most are "

@@ -39,6 +39,8 @@ def check_network(certificate: NetworkCertificate) -> None:
     links = scaled_links(network, bounds, form, certificate.scalings)
     if certificate.claim.scale != network.scale:
         raise Rejected("the claim is for another scale than the network's")
+    if certificate.limit is not None and certificate.limit.scale * network.scale < 0:
+        raise Rejected("the limit is for scales of the other sign than the network's")
     for claim in (certificate.claim, certificate.limit):
         if claim is not None:
             _check_claim(certificate, bounds, links, claim)

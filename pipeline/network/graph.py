@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import ONE, Array
+from kmono.pipeline.model.numerals import exact
+from kmono.pipeline.model.rational import ONE, Array, decimal
 from kmono.pipeline.model.system import Form, System
 from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES, Choice, Wiring
 
@@ -89,6 +90,10 @@ class Network:
     def edges(self) -> int:
         """Non-zeros of W."""
         return int(self.W.nnz)
+
+    @property
+    def slope_text(self) -> str:
+        return "[{}, {}]".format(*(exact(decimal(end)) for end in self.slope))
 
     @property
     def square(self) -> bool:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from kmono.pipeline.model.numerals import aligned, brief, listed
 from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.model.system import EXACT, Controller, Equations, Formulas, Goal, Range, System
 from kmono.pipeline.model.text import count
-from kmono.pipeline.reporting.numerals import aligned, brief, listed
 from kmono.pipeline.reporting.wording import Row, control_law
 
 

@@ -15,13 +15,13 @@ import numpy as np
 from kmono.pipeline.certification.certificate import Certificate
 from kmono.pipeline.codesign.outcome import Candidate
 from kmono.pipeline.model.files import write_atomically
+from kmono.pipeline.model.numerals import as_matlab, as_python, listed
 from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.model.system import System
 from kmono.pipeline.model.text import count
 from kmono.pipeline.reporting import wording
 from kmono.pipeline.reporting.description import describe, matrix_row
 from kmono.pipeline.reporting.figures import CAPTIONS
-from kmono.pipeline.reporting.numerals import as_matlab, as_python, listed
 from kmono.pipeline.reporting.terminal import plain
 from kmono.pipeline.reporting.wording import Row
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from kmono.pipeline.certification.certificate import Certificate
+from kmono.pipeline.model.numerals import aligned, at_least, at_most, brief, listed
+from kmono.pipeline.model.rational import decimal
 from kmono.pipeline.model.system import Controller, Equations, System
 from kmono.pipeline.model.text import count
-from kmono.pipeline.reporting.numerals import aligned, at_least, at_most, listed
 
 if TYPE_CHECKING:
     from kmono.pipeline.network.graph import Network
@@ -114,7 +116,7 @@ def coupling(network: Network) -> str:
     signal = "y_j - y_i" if network.coupling == "diffusive" else "y_j"
     if network.slope == (1, 1):
         return f"The nodes are coupled by u_i = scale × Σ W_ij ({signal}), with no delay."
-    slopes = "[{:g}, {:g}]".format(*network.slope)
+    slopes = network.slope_text
     return f"The nodes are coupled by u_i = scale × Σ W_ij φ_ij({signal}), for any φ_ij with slopes in {slopes}."
 
 
@@ -159,23 +161,39 @@ def certificate_facts(certificate: Certificate, facets: int | None = None, node:
     if certificate.gain is not None:
         kind = "L1" if certificate.form == "sum" else "peak"
         weighted = "" if set(goal.q) == {1} else f", weighted by q = {listed(goal.q)}"
-        rows.append(Row(f"{node}gain", f"{at_most(certificate.gain)} (incremental {kind} gain{weighted})"))
+        bound = f"{at_most(certificate.gain)} (incremental {kind} gain{weighted})"
+        own = " in its own certificate; the network weighs the cone anew, for the least gain" if node else ""
+        rows.append(Row(f"{node}gain", bound + own))
     needed = f" ({count(facets, 'facet')})" if facets is not None and goal.monotone else ""
     shape = f"K has {count(p, 'row')}{needed} on {count(size, 'state')}"
     return [*rows, Row(node + ("cone" if goal.monotone else "norm"), shape)]
 
 
-def _network_facts(network: NetworkResult) -> list[Row]:
+def network_size(network: Network) -> Row:
     size = f"{count(network.nodes, 'node')} of {count(len(network.kinds), 'kind')}, {count(network.edges, 'edge')}"
-    rows = [Row("network", f"{size}, at scale {float(network.network.scale):g}")]
-    if network.rate is not None:
-        theorem = f" ({network.theorem.replace('_', '-')} theorem)" if network.theorem else ""
-        rows.append(Row("rate", at_least(network.rate) + theorem))
-    if network.max_scale == math.inf:
-        rows.append(Row("max scale", "any, as the graph has no cycle"))
+    return Row("network", f"{size}, at scale {brief(network.scale)}")
+
+
+def max_scale(limit: Fraction | None, binding: Sequence[str] = ()) -> Row:
+    """`limit` has its sign, as the proof is for scales of that sign only. None stands for no limit."""
+    if limit is None:
+        return Row("max scale", "any, as the graph has no cycle")
+    text = f"-{at_least(-limit)} (for negative scales only)" if limit < 0 else at_least(limit)
+    return Row("max scale", text + (f"; limited by {', '.join(binding[:MOST_NAMES])}" if binding else ""))
+
+
+def _network_facts(network: NetworkResult) -> list[Row]:
+    rows = [network_size(network.network)]
+    if network.certificate and network.theorem:
+        rate = at_least(network.certificate.claim.rate)
+        rows.append(Row("rate", f"{rate} ({network.theorem.replace('_', '-')} theorem)"))
+    if network.certificate:
+        rows.append(max_scale(network.certificate.limit_scale))
     elif network.max_scale is not None:
-        binding = f"; limited by {', '.join(network.binding[:MOST_NAMES])}" if network.binding else ""
-        rows.append(Row("max scale", at_least(network.max_scale) + binding))
+        sign = -1 if network.network.scale < 0 else 1
+        rows.append(
+            max_scale(None if math.isinf(network.max_scale) else sign * decimal(network.max_scale), network.binding)
+        )
     if len(network.kinds) > 1:
         rows.append(Row("node shown", f"{network.kinds[0].name}, the first kind"))
     return rows

@@ -91,7 +91,7 @@ def test_a_failure_names_the_nodes_that_bind_and_the_gain_they_need(cascade, cer
     graph.add_edge("d", "e", weight=100)
     result = certify(cascade, graph)
     assert (result.status, sorted(result.binding), result.certificate) == ("not_found", ["c", "d"], None)
-    needed = re.search(r"gain 2.037, would need less than ([\d.]+)\)", result.reason)
+    needed = re.search(r"gain 2.037 with the best weights on its cone, would need less than ([\d.]+)\)", result.reason)
     assert float(needed[1]) == pytest.approx(1, rel=2e-4)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from kmono.pipeline.codesign.outcome import Iterate
+from kmono.pipeline.model.numerals import at_least, at_most, brief, exact
 from kmono.pipeline.reporting import terminal
-from kmono.pipeline.reporting.numerals import at_least, at_most, brief, exact
 from kmono.pipeline.reporting.terminal import ProgressLine, plain, summary
 from kmono.pipeline.simulation.outcome import Check, Simulation
 
