@@ -157,6 +157,8 @@ def _matrix(table: Table, start: int, header: list[str], columns: Columns) -> We
 def _roles_by_place(header: list[str], columns: Columns) -> list[int]:
     """An unnamed first column is a row index."""
     first = int(header[:1] == [""])
+    if any("weight" in cell.casefold() for cell in header[first : first + 2]):
+        raise InputError("the header has `weight` in the place of a node; name the columns source, target and weight")
     return list(range(first, min(len(columns), first + 3)))
 
 
@@ -188,6 +190,8 @@ def _refuse_near_twins(labels: list[str]) -> None:
     """A node that is spelt in two ways would fall into two, and the cycles through it would be lost."""
     seen: dict[str, str] = {}
     for label in labels:
+        if "\ufffd" in label:
+            raise InputError(f"the node {quote(label)} has a letter that could not be read; save the file as UTF-8")
         word = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
         if len(word) > 2 and word.replace(" ", "").isalpha() and seen.setdefault(word, label) != label:
             raise InputError(f"{quote(seen[word])} and {quote(label)} may be one node: spell them alike, or rename one")

@@ -196,3 +196,18 @@ def test_random_graphs():
     # With two links to a new node, preferential attachment leaves a share 6 / (k (k + 1)) with degree k or more.
     assert [(degrees >= k).mean() for k in (3, 20)] == pytest.approx([1 / 2, 1 / 70], rel=0.15)
     assert (W != W.T).nnz == 0 and sparse.csgraph.connected_components(W)[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        (b"target,weight\nBern,0.5\nBasel,2\n", "`weight` in the place of a node"),
+        (b"weight,left,right\n2,1,2\n3,2,1\n4,3,1\n5,1,3\n", "`weight` in the place of a node"),
+        ("from,to\nZürich,Genève\nGenève,Zürich\nGenève,Z".encode() + b"\xfcrich\n", "could not be read"),
+        (b"from,to,weight\na,b,\nb,a,\n", "line 2"),
+    ],
+)
+def test_an_edge_list_whose_nodes_or_weights_are_damaged_is_refused(tmp_path, contents, cause):
+    (tmp_path / "links.csv").write_bytes(contents)
+    with pytest.raises(InputError, match=cause):
+        read_weights(tmp_path / "links.csv", NetworkSettings())
