@@ -102,7 +102,9 @@ def _corners(jacobian: Enclosure) -> Iterator[Sample]:
 
 
 def _between(vertices: tuple[Matrix, ...]) -> Iterator[Sample]:
-    for (i, A), (j, B) in itertools.islice(itertools.combinations(enumerate(vertices, 1), 2), 6):
+    # The exact mean of two large, dense matrices takes tenths of a second.
+    pairs = 6 if len(vertices[0].entries) <= 2500 else 1
+    for (i, A), (j, B) in itertools.islice(itertools.combinations(enumerate(vertices, 1), 2), pairs):
         yield Sample(f"the mean of vertices {i} and {j}", (A + B) * Fraction(1, 2))
 
 
