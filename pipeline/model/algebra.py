@@ -98,7 +98,7 @@ class Algebra:
         if isinstance(tree, Name):
             if tree.name in self.fixed:
                 return Quotient.number(self.fixed[tree.name])
-            return self.variables[tree.name] if tree.name in self.variables else self.pi
+            return self.variables.get(tree.name) or self.pi
         if isinstance(tree, Power):
             return self._power(self.convert(tree.base), self.convert(tree.exponent), tree)
         if isinstance(tree, Call):

@@ -25,7 +25,7 @@ TURNED = {"dynamics": {"x": "-x + cos(a)*y", "y": "x - y"}, "goal": "monotone"}
     ],
 )
 def test_a_cosine_that_ends_at_zero_keeps_the_orthant(document):
-    assert design(System(document), K=np.eye(2)).certified
+    assert design(System(**document), K=np.eye(2)).certified
 
 
 @pytest.mark.parametrize(
