@@ -13,6 +13,7 @@ from pandas import DataFrame
 
 from kmono.experiments.problems import FAMILIES
 from kmono.pipeline.codesign.design import design
+from kmono.pipeline.codesign.start import GENTLE
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.reader import parse_system
 from kmono.pipeline.model.settings import Settings
@@ -28,12 +29,12 @@ def _nothing(*_: object, **__: object) -> None:
 # How to take each part out. They are patched here so that the product needs no switches for it.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
-    "relaxation": {"schedule.BOLD": 0.0, "schedule.GENTLE": 0.0, "improve.GENTLE": 0.0},
-    "bold": {"schedule.BOLD": 0.06},
+    "relaxation": {"schedule.BOLD": 0.0, "schedule.GENTLE": 0.0, "thinning.GENTLE": 0.0},
+    "bold": {"schedule.BOLD": GENTLE},
     "steps": {"trust_region.LARGEST_STEP": 0},
     "orthant": {"starts.orthant_signs": lambda problem: (None, False)},
     "modal": {"starts.modal": _nothing},
-    "chain": {"starts.chain": _nothing},
+    "chain": {"starts.chain": _nothing, "starts.lags": _nothing},
     "cascade": {"starts.cascade": _nothing},
     "propagated": {"starts.propagated": _nothing},
     "spectrum": {"schedule.spectral_gains": _nothing},

@@ -34,7 +34,7 @@ class Penalty:
         self._scales: dict[str, Array | float] = {
             "G": _lengths(point.G.T),
             "H": _lengths(point.H),
-            "decay": np.sqrt(point.p),
+            "decay": point.p**0.25,
         }
 
     def __call__(self, P: Array, G: Array, H: Array) -> Shortfall:

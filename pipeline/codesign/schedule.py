@@ -81,12 +81,13 @@ class Schedule:
                 yield from self._random(n + extra)
 
     def _obvious(self) -> Iterator[Start]:
-        """An orthant that suits the signs, as it is; and the eigenvectors' cone, if it has n rows."""
+        """An orthant that suits the signs, as it is; and the cones of n rows that the poles suggest."""
         signs, suits = starts.orthant_signs(self._problem)
         for _ in self._problem.goal.forms * suits:
             yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
         if not self._tunable:
             yield from self._make("modal", partial(starts.modal, most=self._problem.n), None)
+            yield from self._make("chain", starts.lags, None)
 
     def _built(self, p: int | None, lap: int) -> Iterator[Start]:
         """Cones with as many rows as they need. They are the same in every lap, unless the gains can differ."""

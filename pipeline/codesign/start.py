@@ -9,7 +9,7 @@ from kmono.pipeline.certification.problem import Problem
 
 # First margins of a relaxation: one that forgets the start's shape, and one that keeps it.
 BOLD = 1.5
-GENTLE = 0.06
+GENTLE = 0.15
 
 
 def is_small(problem: Problem, p: int) -> bool:

@@ -18,7 +18,8 @@ from kmono.pipeline.certification.geometry import has_full_rank
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.certification.weights import holds
-from kmono.pipeline.codesign.hulls import fitted, resized, with_flow
+from kmono.pipeline.codesign import modes
+from kmono.pipeline.codesign.hulls import fitted, hull_of, resized, with_flow
 from kmono.pipeline.codesign.propagation import propagate
 from kmono.pipeline.codesign.relaxation import relax
 from kmono.pipeline.codesign.thinning import thin_towards
@@ -29,6 +30,7 @@ from kmono.pipeline.model.system import Form
 
 SKETCH_MARGIN = 1e-2
 LONGEST_CHAIN = 10
+FEW_STATES = 5
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,13 @@ class Draw:
     budget: Budget
 
     def sized(self, point: Point) -> Point:
+        """With the row count that was asked for."""
         p = self.p or point.p
-        return resized(thin_towards(point, p, self.tolerances, self.budget), p, self.rng, self.budget)
+        point = thin_towards(point, p, self.tolerances, self.budget)
+        if point.p == p:
+            return point
+        point = resized(point, p, self.rng, self.budget)
+        return with_flow(point, hull_of(self.problem), self.problem.rate, self.budget)
 
 
 def given(draw: Draw, K: Matrix) -> Point:
@@ -102,7 +109,9 @@ def random(draw: Draw) -> Point:
             K = np.column_stack([np.cos(angles), np.sin(angles)])
         K = np.hstack([np.ones((p, n - around)), K / np.linalg.norm(K, axis=1, keepdims=True)])
     K = K @ np.linalg.qr(rng.normal(size=(n, n)))[0] * rng.choice([-1, 1])
-    F = np.clip(rng.normal(size=draw.F.shape) * 10 ** rng.uniform(0, 1.3) / n**0.5 * 1.7, problem.lower, problem.upper)
+    # Strong gains wake a controller's own states and suit small plants; on large ones they only make the start stiff.
+    strength = 10 ** rng.uniform(0, 1.3) if n <= FEW_STATES or problem.system.order else 0.1
+    F = np.clip(rng.normal(size=draw.F.shape) * strength, problem.lower, problem.upper)
     K = -K if (K @ problem.B).sum() < 0 else K
     return _in_frame(replace(draw, F=F), frames.output_chain(problem), K)
 
@@ -126,7 +135,7 @@ def cascade(draw: Draw) -> Point | None:
     parts = np.unique(frame.mixing & frame.mixing.T, axis=0)
     for part in sorted(parts, key=lambda part: frame.mixing[part.argmax()].sum()):
         block, size = np.ix_(part, part), int(part.sum())
-        rows = _cone_of_modes(_modes(A[block]), np.zeros((size, 0)))
+        rows = modes.cone(modes.modes_of(A[block]), np.zeros((size, 0)))
         usable = rows is not None and len(rows) == size and has_full_rank(rows)
         K[block] = rows if usable else np.linalg.qr(draw.rng.normal(size=(size, size)))[0]
         # Turn the part so that what drives it, drives it into its cone.
@@ -156,14 +165,35 @@ def chain(draw: Draw) -> Point | None:
     return None
 
 
+def lags(draw: Draw) -> Point | None:
+    """The same rows for a linear plant with real poles, on its own poles. Unlike `modal`, it allows repeated ones."""
+    problem, n = draw.problem, draw.problem.n
+    if len(problem.A) > 1 or n > LONGEST_CHAIN:
+        return None
+    A = problem.closed(draw.F)[0]
+    poles = np.sort_complex(np.linalg.eigvals(A))[::-1]
+    # Rounding splits a repeated pole widely, but keeps the mean of its parts.
+    same = np.abs(poles - poles[:, None]) < 1e-2 * np.abs(poles).max()
+    poles = same @ poles / same.sum(axis=1)
+    if np.abs(poles.imag).max() > 1e-9:
+        return None
+    for c in (*problem.C, *np.eye(n)):
+        K = np.array(list(accumulate(poles.real[:-1], lambda row, pole: row @ A - pole * row, initial=c)))
+        if has_full_rank(K):
+            return fitted(problem, draw.form, K, draw.F, 0.0, draw.budget)
+    return None
+
+
 def modal(draw: Draw, most: int = MAX_ROWS) -> Point | None:
     """From the mean closed loop's left eigenvectors: a row for each real mode and a polygon for each oscillation."""
     problem = draw.problem
-    modes = _modes(problem.closed(draw.F)[: problem.count].mean(axis=0))
-    K = _cone_of_modes(modes, problem.B) if problem.goal.monotone else _ball_of_modes(modes, problem)
+    spectrum = modes.modes_of(problem.closed(draw.F)[: problem.count].mean(axis=0))
+    K = modes.cone(spectrum, problem.B) if problem.goal.monotone else modes.ball(spectrum, problem.rate)
     if K is None or len(K) > (3 * draw.p if draw.p else most) or not has_full_rank(K):
         return None
-    return draw.sized(fitted(problem, draw.form, K, draw.F, 1e-2 * abs(modes[0][0].real + problem.rate), draw.budget))
+    return draw.sized(
+        fitted(problem, draw.form, K, draw.F, 1e-2 * abs(spectrum[0][0].real + problem.rate), draw.budget)
+    )
 
 
 def propagated(draw: Draw, most: int = MAX_ROWS) -> Point | None:
@@ -205,44 +235,3 @@ def _in_frame(draw: Draw, frame: Frame, K: Array) -> Point:
         beyond = np.linalg.norm(K @ linalg.null_space(R), axis=1) / np.linalg.norm(K, axis=1)
         K = np.vstack([mixing @ R, K[np.sort(np.argsort(beyond, kind="stable")[len(R) :])]])
     return draw.sized(Point.on(draw.problem, frame, draw.form, K, draw.F))
-
-
-Modes = list[tuple[complex, Array]]
-
-
-def _modes(A: Array) -> Modes:
-    """Eigenvalues with their left eigenvectors, slowest first, one of each conjugate pair."""
-    values, vectors = np.linalg.eig(A.T)
-    order = np.lexsort((np.abs(values.imag), -values.real))
-    return [(complex(values[j]), vectors[:, j]) for j in order if values[j].imag >= 0]
-
-
-def _polygon(mode: complex, vector: Array, gap: float, turn: float) -> Array:
-    """The fewest rows over that turn whose polygon the mode's spiral cannot leave, given its gap in decay rate."""
-    if not mode.imag:
-        return np.asarray(vector.real[None])
-    count = math.ceil(turn / 2 / math.atan(0.95 * max(gap, 1e-9) / mode.imag))
-    angles = np.arange(min(max(count, round(turn / np.pi) + 1), MAX_ROWS + 1))
-    return np.asarray((np.exp(1j * turn * angles / len(angles))[:, None] * vector).real)
-
-
-def _ball_of_modes(modes: Modes, problem: Problem) -> Array:
-    return np.vstack([_polygon(mode, vector, -mode.real - problem.rate, np.pi) for mode, vector in modes])
-
-
-def _cone_of_modes(modes: Modes, B: Array) -> Array | None:
-    (slowest, center), others, n = modes[0], modes[1:], len(B)
-    if slowest.imag:
-        return None
-    center = center.real * (-1 if (center.real @ B).sum() < 0 else 1)
-    real = np.array([vector.real for mode, vector in others if not mode.imag]).reshape(-1, n)
-    if len(real) == len(others):
-        # In Helmert's basis, any falling real spectrum has positive off-diagonal entries (Soules).
-        return np.asarray(math.sqrt(n) * linalg.helmert(n, full=True).T @ np.vstack([center, real[::-1]]))
-    polygons = [_polygon(mode, v, slowest.real - mode.real, 2 * np.pi) for mode, v in others if mode.imag]
-    # Leaning the polygons away from the real modes puts the center strictly inside. A fast mode undoes the lean
-    # fast, and the polygons' own spare gap must keep up with that.
-    gaps = np.array([slowest.real - mode.real for mode, _ in others])
-    is_real = np.array([not mode.imag for mode, _ in others])
-    lean = 0.02 * gaps[~is_real].min() / np.maximum(gaps[is_real], gaps[~is_real].min()) / max(len(real), 1)
-    return np.asarray(center + np.vstack([real, np.vstack(polygons) - lean @ real]))

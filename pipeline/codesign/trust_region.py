@@ -14,7 +14,7 @@ from kmono.pipeline.certification.geometry import basis_rows, has_full_rank, wit
 from kmono.pipeline.certification.point import NOISE, Point
 from kmono.pipeline.certification.weights import reweigh
 from kmono.pipeline.codesign.relaxation import relax
-from kmono.pipeline.codesign.start import Start, Step
+from kmono.pipeline.codesign.start import Start, Step, is_small
 from kmono.pipeline.model.settings import Tolerances
 from kmono.solvers.affine import Affine, Builder
 
@@ -36,7 +36,9 @@ LATE_HANDOVER = 1e-4
 
 def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterator[Step]:
     point, met = start.point, reweigh(start.point)
-    if start.margin and not met and _can_relax(point):
+    # With many rows, a relaxation would undo more of a near miss than it mends.
+    near_miss = point.margin > NEAR and not is_small(point.problem, point.p)
+    if start.margin and not (met or near_miss) and _can_relax(point):
         last_margin = EARLY_HANDOVER if terms(point, moving=True) <= QUICK_LP else LATE_HANDOVER
         for point in relax(start.point, start.margin, min(start.margin / 4, last_margin), budget):
             if met := reweigh(point):

@@ -88,8 +88,10 @@ def test_zeros_forced_by_relative_degree_are_exact(solve, poles):
     assert certificate.H @ certificate.P[0] @ certificate.G == Matrix((1, 1))
 
 
-def test_a_repeated_pole_needs_an_exact_edge(solve):
-    assert solve(companion([-1.7, -1.7])).certificate.K.shape == (2, 2)
+@pytest.mark.parametrize("poles", [[-1.7, -1.7], [-1, -1, -1], [-0.5, -0.5, -0.5, -0.5], [-1.7, -1.7, -1.7, -4]])
+@pytest.mark.parametrize("goal", [{}, PORT])
+def test_a_repeated_pole_needs_an_exact_edge_and_no_more_rows(solve, poles, goal):
+    assert solve(companion(poles) | {"goal": goal}).facets == len(poles)
 
 
 @pytest.mark.parametrize(("omega", "rows"), [(0.9, 2), (1.5, 3), (3, 5)])
