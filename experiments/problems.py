@@ -111,6 +111,14 @@ def oscillator(stiffness: float) -> Document:
     return {"vertices": [[[0, 1], [-2, -1]], [[0, 1], [f"{-2 - stiffness:g}", -1]]], "goal": {"kind": "contracting"}}
 
 
+# Kawano and Forni's last example, by its vertices.
+SPRING: Document = {
+    "vertices": [[[0, 1], [-1, 0]], [[0, 1], [1, 0]]],
+    "B": [0, 1],
+    "C": [1, 0],
+    "controller": {"kind": "output", "order": 1, "bound": 30},
+    "goal": "dissipative",
+}
 # COMPleib's helicopter HE1, under static output feedback.
 HELICOPTER: Document = {
     "A": "[-0.0366 0.0271 0.0188 -0.4555; 0.0482 -1.01 0.0024 -4.0208; 0.1002 0.3681 -0.707 1.42; 0 0 1 0]",
@@ -141,10 +149,11 @@ FAMILIES: dict[str, Callable[[int], Document]] = {
     "random output feedback 4": partial(output_feedback, 4, 1, 2),
     "random output feedback 7": partial(output_feedback, 7, 2, 1),
     "integrators 5": partial(integrators, 5),
-    "cascade 6": partial(cascade, 6),
+    "cascade 8": partial(cascade, 8),
     "switched 3": partial(switched, 3),
     "chain 40": partial(chain, 40),
     "chain 200": partial(chain, 200),
+    "spring": lambda seed: SPRING,
     "repeated poles": lambda seed: {"A": [[0, 1, 0], [0, 0, 1], [-8, -12, -6]]},
     "helicopter": lambda seed: HELICOPTER,
     "realisation": lambda seed: REALISATION,

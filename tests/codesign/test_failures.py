@@ -43,6 +43,11 @@ def test_a_degenerate_cone_is_named(solve, K, flaw):
     assert flaw in found.reason
 
 
+@pytest.mark.parametrize("kind", ["monotone", "contracting"])
+def test_a_row_of_zeros_is_named(solve, kind):
+    assert "Row 2 of the given K is zero" in solve({"A": STABLE, "K": [[1, 0], [0, 0], [0, 1]], "goal": kind}).reason
+
+
 @pytest.mark.parametrize("kind", ["monotone", "monotone_contracting", "contracting"])
 def test_a_given_cone_is_used_as_it_is_redundant_rows_included(solve, kind):
     found = solve({"A": STABLE, "K": [[3, 0], [0, "1/7"], [1, 1], [6, 0]], "goal": {"kind": kind}})
