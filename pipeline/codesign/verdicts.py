@@ -38,7 +38,7 @@ def flaw_of_given_cone(problem: Problem) -> str | None:
             f"The given cone contains a line, as K has rank {rank} and not {problem.n}: add rows, or {LET_US_SEARCH}."
         )
     if empty := set(range(K.shape[0])) - {row for row, _ in K.entries}:
-        return f"Row {min(empty) + 1} of the given K is zero, which leaves no interior and measures nothing: remove that row."
+        return f"Row {min(empty) + 1} of the given K is zero, which leaves no interior: remove that row."
     if problem.goal.monotone and K.shape[0] > problem.n and interior_point(problem.cone(K)) is None:
         return f"The given cone has no interior, as no x gives K x > 0: check the rows' signs, or {LET_US_SEARCH}."
     return None
