@@ -13,7 +13,6 @@ from pandas import DataFrame
 
 from kmono.experiments.problems import FAMILIES
 from kmono.pipeline.codesign.design import design
-from kmono.pipeline.codesign.start import GENTLE
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.reader import parse_system
 from kmono.pipeline.model.settings import Settings
@@ -29,8 +28,7 @@ def _nothing(*_: object, **__: object) -> None:
 # How to take each part out. They are patched here so that the product needs no switches for it.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
-    "relaxation": {"schedule.BOLD": 0.0, "schedule.GENTLE": 0.0, "thinning.GENTLE": 0.0},
-    "bold": {"schedule.BOLD": GENTLE},
+    "relaxation": {"schedule.FIRST_MARGIN": 0.0, "thinning.FIRST_MARGIN": 0.0},
     "steps": {"trust_region.LARGEST_STEP": 0},
     "orthant": {"starts.orthant_signs": lambda problem: (None, False)},
     "modal": {"starts.modal": _nothing},

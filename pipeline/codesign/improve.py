@@ -14,7 +14,7 @@ from kmono.pipeline.certification.conditions import terms
 from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign.loop import Loop, Reached
 from kmono.pipeline.codesign.schedule import Schedule
-from kmono.pipeline.codesign.start import GENTLE, Start
+from kmono.pipeline.codesign.start import FIRST_MARGIN, Start
 from kmono.pipeline.codesign.thinning import thinned
 from kmono.pipeline.codesign.trust_region import LARGEST_STEP
 
@@ -53,7 +53,7 @@ def optimise(loop: Loop, rng: np.random.Generator, fresh_starts: bool) -> bool:
             return False
         if stride > accuracy / 2:
             harder = replace(best.point, problem=_harder(best, 1 + stride))
-            start = Start("optimised", harder, GENTLE * stride * (stride > 0.01))
+            start = Start("optimised", harder, FIRST_MARGIN * stride * (stride > 0.01))
             stride = min(2 * stride, 1.0) if _betters(loop, start) else stride / 4
             continue
         if not fresh_starts:

@@ -14,7 +14,7 @@ from kmono.pipeline.certification.problem import Problem
 from kmono.pipeline.codesign import starts
 from kmono.pipeline.codesign.loop import Loop
 from kmono.pipeline.codesign.spectrum import spectral_gains
-from kmono.pipeline.codesign.start import BOLD, GENTLE, Start, is_small
+from kmono.pipeline.codesign.start import FIRST_MARGIN, Start, is_small
 from kmono.pipeline.codesign.starts import Draw
 from kmono.pipeline.model.rational import Array, Matrix
 from kmono.pipeline.model.settings import MAX_ROWS
@@ -28,8 +28,6 @@ class Schedule:
     def __init__(self, problem: Problem, loop: Loop, rng: np.random.Generator) -> None:
         self._problem, self._loop, self._rng = problem, loop, rng
         self._forms = itertools.cycle(problem.goal.forms)
-        # Neither margin suits every plant. Its odd length lets this cycle meet both forms.
-        self._margins = itertools.cycle((BOLD, BOLD, GENTLE))
         self._tunable = bool((problem.lower < problem.upper).any())
 
     def starts(self, name: str, p: int | None) -> Iterator[Start]:
@@ -65,10 +63,10 @@ class Schedule:
             yield from self._built(p, lap)
         if p in (None, n):
             for _ in goal.forms * (lap < TRIES):
-                yield from self._make("cascade", starts.cascade, None, next(self._margins))
+                yield from self._make("cascade", starts.cascade, None)
         tries = TRIES if n <= MANY_STATES else 2
         for _ in range(tries // 2 if p and p > n else 0):
-            for start in self._make("rounded", starts.rounded, p, next(self._margins)):
+            for start in self._make("rounded", starts.rounded, p):
                 yield replace(start, margin=0.0, facets=lap < 2)
         for turn in range(2 if many else tries):
             yield from self._random(p or n)
@@ -106,46 +104,45 @@ class Schedule:
         if not made:
             yield from self._random(rows)
         for start in made:
-            yield replace(start, point=self._shaken(start.point), margin=next(self._margins)) if lap else start
+            yield replace(start, point=self._shaken(start.point)) if lap else start
 
     def _on_given_cone(self, K: Matrix) -> Iterator[Start]:
         problem = self._problem
         for _ in problem.goal.forms if problem.goal.decays else range(1):
-            yield Start("given", starts.given(self._draw(None, 0.0), K))
+            yield Start("given", starts.given(self._draw(None), K))
         # With P determined, or with no weights, those attempts were decisive.
         if problem.goal.decays and (self._tunable or K.shape[0] > problem.n):
             for _ in range(TRIES):
-                yield Start("given", self._shaken(starts.given(self._draw(None, 0.0), K)), GENTLE)
+                yield Start("given", self._shaken(starts.given(self._draw(None), K)), FIRST_MARGIN)
 
     def _random(self, p: int | None) -> Iterator[Start]:
-        return self._make("random", starts.random, p, margin=next(self._margins))
+        return self._make("random", starts.random, p)
 
     def _make(
         self,
         name: str,
         build: Callable[[Draw], Point | None],
         p: int | None,
-        margin: float = GENTLE,
         F: Array | None = None,
         lossless: bool = False,
     ) -> Iterator[Start]:
         """The start, if there is one. `lossless` prefers the `max` form, which loses nothing on a given hull."""
         self._loop.budget.tick()
-        draw = self._draw(p, margin)
+        draw = self._draw(p)
         draw = replace(draw, F=draw.F if F is None else F, form=draw.problem.goal.forms[0] if lossless else draw.form)
         try:
             point = build(draw)
         except np.linalg.LinAlgError:
             return
         if point is not None:
-            yield Start(name, point, margin)
+            yield Start(name, point, FIRST_MARGIN)
 
-    def _draw(self, p: int | None, margin: float) -> Draw:
+    def _draw(self, p: int | None) -> Draw:
         """With the gains of the best point so far, or else the smallest allowed."""
         problem, best = self._problem, self._loop.best
         F = best.point.F if best and self._loop.history else np.clip(0.0, problem.lower, problem.upper)
         return Draw(
-            problem, p, next(self._forms), F, margin, self._rng, self._loop.settings.tolerances, self._loop.budget
+            problem, p, next(self._forms), F, FIRST_MARGIN, self._rng, self._loop.settings.tolerances, self._loop.budget
         )
 
     def _shaken(self, point: Point) -> Point:

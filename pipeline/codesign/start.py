@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import Problem
 
-# First margins of a relaxation: one that forgets the start's shape, and one that keeps it.
-BOLD = 1.5
-GENTLE = 0.15
+# The first margin of a relaxation. A much larger one forgets the start's shape, and solves fewer problems.
+FIRST_MARGIN = 0.15
 
 
 def is_small(problem: Problem, p: int) -> bool:

@@ -9,7 +9,7 @@ from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.weights import holds
 from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
-from kmono.pipeline.codesign.start import GENTLE, Start, is_small
+from kmono.pipeline.codesign.start import FIRST_MARGIN, Start, is_small
 from kmono.pipeline.codesign.trust_region import trust_region
 from kmono.pipeline.model.settings import Tolerances
 
@@ -22,7 +22,7 @@ def thinned(point: Point, fewest: int) -> Iterator[Start]:
     choices = [[j for j in range(point.p) if j != dropped] for dropped in least_prominent(point)[:CHOICES]]
     for rows in [essential] * (fewest <= len(essential) < point.p) + choices:
         if has_full_rank(point.K[rows]):
-            yield Start("pruned", keep_rows(point, rows), GENTLE * is_small(point.problem, point.p))
+            yield Start("pruned", keep_rows(point, rows), FIRST_MARGIN * is_small(point.problem, point.p))
 
 
 def thin_towards(point: Point, p: int, tolerances: Tolerances, budget: Budget) -> Point:
