@@ -15,6 +15,8 @@ from kmono.pipeline.model.system import Form
 
 # A violation below this, in balanced units, is taken for a solver's noise, and left to the exact checker.
 NOISE = 1e-8
+# What that noise may grow to when the rows of K are given equal lengths.
+MAGNIFIED_NOISE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,16 @@ class Point:
     @property
     def is_monotone(self) -> bool:
         """Whether the conditions that no choice of weights can mend are met."""
-        return least({name: s for name, s in self.slacks.items() if name not in ("decay", "supply")}) > -NOISE
+        worst = self._least_sign
+        if -NOISE < worst < 0:
+            # A very short row makes a plainly wrong sign look like noise.
+            lengths = np.linalg.norm(self.K, axis=1)
+            return bool(lengths.all()) and self.scaled(1 / lengths)._least_sign > -MAGNIFIED_NOISE
+        return worst >= 0
+
+    @property
+    def _least_sign(self) -> float:
+        return least({name: s for name, s in self.slacks.items() if name not in ("decay", "supply")})
 
     def scaled(self, lengths: Array) -> Point:
         """With row j of K multiplied by lengths[j]."""

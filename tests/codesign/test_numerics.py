@@ -7,7 +7,7 @@ from kmono.pipeline.certification import frame
 from kmono.pipeline.certification.budget import Budget
 from kmono.pipeline.certification.fixed_cone import solve_fixed_cone, violation
 from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import balance
+from kmono.pipeline.certification.problem import balance, unbalanced
 from kmono.pipeline.codesign import relaxation, trust_region
 from kmono.pipeline.model.rational import Matrix
 from kmono.pipeline.model.reader import parse_system
@@ -66,3 +66,16 @@ def test_the_update_lp_is_right_to_first_order(point, budget):
     gain = violation(solved) - predicted
     assert gain > 0
     assert violation(solved) - violation(solve_fixed_cone(moved, 0.0, budget)) == pytest.approx(gain, rel=0.02)
+
+
+@pytest.mark.parametrize("length", [1.0, 1e-10])
+@pytest.mark.parametrize(
+    ("coupling", "gain", "monotone"),
+    [(1, 1, True), (-1e-13, 1, True), (1, -1e-13, True), (-1, 1, False), (1, -1, False)],
+)
+def test_the_length_of_a_row_does_not_change_whether_a_point_is_monotone(length, coupling, gain, monotone):
+    document = {"vertices": [[[-1, 1], [coupling, -1]]], "B": [[1], [gain]], "C": [[1, 0]]}
+    system = parse_system(document | {"goal": {"kind": "monotone", "port": True}})
+    problem = unbalanced(system, Enclosure(system.plant, False))
+    point = Point.on(problem, frame.rigid(Matrix((0, 2))), "sum", np.diag([1, length]), problem.upper)
+    assert point.is_monotone == monotone
