@@ -28,7 +28,7 @@ def _nothing(*_: object, **__: object) -> None:
 # How to take each part out. They are patched here so that the product needs no switches for it.
 PARTS: dict[str, dict[str, Any]] = {
     "nothing": {},
-    "relaxation": {"schedule.FIRST_MARGIN": 0.0, "thinning.FIRST_MARGIN": 0.0},
+    "relaxation": {"schedule.FIRST_MARGIN": 0.0, "starts.FIRST_MARGIN": 0.0, "thinning.FIRST_MARGIN": 0.0},
     "steps": {"trust_region.LARGEST_STEP": 0},
     "orthant": {"starts.orthant_signs": lambda problem: (None, False)},
     "modal": {"starts.modal": _nothing},

@@ -141,9 +141,7 @@ class Schedule:
         """With the gains of the best point so far, or else the smallest allowed."""
         problem, best = self._problem, self._loop.best
         F = best.point.F if best and self._loop.history else np.clip(0.0, problem.lower, problem.upper)
-        return Draw(
-            problem, p, next(self._forms), F, FIRST_MARGIN, self._rng, self._loop.settings.tolerances, self._loop.budget
-        )
+        return Draw(problem, p, next(self._forms), F, self._rng, self._loop.settings.tolerances, self._loop.budget)
 
     def _shaken(self, point: Point) -> Point:
         p, rng, moves = point.p, self._rng, point.frame.moves(point.p)

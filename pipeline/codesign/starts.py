@@ -22,6 +22,7 @@ from kmono.pipeline.codesign import modes
 from kmono.pipeline.codesign.hulls import fitted, hull_of, resized, with_flow
 from kmono.pipeline.codesign.propagation import propagate
 from kmono.pipeline.codesign.relaxation import relax
+from kmono.pipeline.codesign.start import FIRST_MARGIN
 from kmono.pipeline.codesign.thinning import thin_towards
 from kmono.pipeline.model.errors import InputError
 from kmono.pipeline.model.rational import Array, Matrix
@@ -35,13 +36,12 @@ FEW_STATES = 5
 
 @dataclass(frozen=True)
 class Draw:
-    """What a start is made from. `F` is a guess at the gains, and `margin` is where a relaxation would begin."""
+    """What a start is made from. `F` is a guess at the gains."""
 
     problem: Problem
     p: int | None
     form: Form
     F: Array
-    margin: float
     rng: np.random.Generator
     tolerances: Tolerances
     budget: Budget
@@ -119,7 +119,7 @@ def random(draw: Draw) -> Point:
 def rounded(draw: Draw) -> Point | None:
     """p rows on a rounded cone, whose axes and gains come from a quick relaxation with n rows."""
     sketch = random(replace(draw, p=None))
-    for point in relax(sketch, draw.margin, SKETCH_MARGIN, draw.budget):
+    for point in relax(sketch, FIRST_MARGIN, SKETCH_MARGIN, draw.budget):
         sketch = point
         if holds(sketch):
             break
