@@ -21,6 +21,7 @@ from kmono.cli.overrides import key_and_value
 from kmono.cli.schema import Options, Values, flat, read_options
 from kmono.pipeline import stages
 from kmono.pipeline.codesign.outcome import Progress
+from kmono.pipeline.model.errors import unmasking_interrupts
 from kmono.pipeline.model.reader import load_system
 from kmono.pipeline.reporting.folder import RunFolder
 from kmono.pipeline.reporting.terminal import ProgressLine, plain, summary
@@ -56,7 +57,8 @@ class Job:
         # Relative paths mean what they meant where the command was typed, whatever the launcher does.
         with chdir(HydraConfig.get().runtime.cwd), self.run:
             try:
-                document = self._go_through_stages()
+                with unmasking_interrupts():
+                    document = self._go_through_stages()
             except (Exception, KeyboardInterrupt) as error:
                 document = self.result.document() if self.result else self._give_up(error)
             self._log(document, time.perf_counter() - started)
@@ -110,7 +112,8 @@ class Job:
     def _without_risk(self, stage: str, step: Callable[[Result], Result | None], result: Result) -> Result:
         """The result after a stage whose failure must not cost the verdict."""
         try:
-            return step(result) or result
+            with unmasking_interrupts():
+                return step(result) or result
         except KeyboardInterrupt:
             self.interrupted = True
             note = f"The {stage} was interrupted."

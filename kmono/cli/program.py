@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from kmono.cli.failures import ERROR, INTERRUPTED, cause_of, complain
 from kmono.cli.pipes import tolerating_closed_pipes
-from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.errors import InputError, unmasking_interrupts
 
 HELP = """\
 kmono finds a polyhedral cone and a controller that make a nonlinear plant monotone and
@@ -62,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tolerating_closed_pipes():
         try:
-            return _dispatch(arguments)
+            with unmasking_interrupts():
+                return _dispatch(arguments)
         except KeyboardInterrupt:
             return INTERRUPTED
         except Exception as error:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.model.errors import InputError, unmasking_interrupts
 from kmono.pipeline.model.files import MAX_BYTES, MEGABYTE, read_bytes
 from kmono.pipeline.model.matlab import PLAIN, list_variables
 from kmono.pipeline.model.text import quote
@@ -110,7 +110,7 @@ def _npy(data: bytes, label: str) -> NDArray[Any]:
 def reading(path: Path) -> Iterator[None]:
     """Whatever a library raises meanwhile becomes one line that names the file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), unmasking_interrupts():
             yield
     except InputError:
         raise

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kmono.pipeline.model.errors import unmasking_interrupts
 from kmono.pipeline.reporting.store import Store, without_passwords
 from kmono.pipeline.reporting.terminal import plain
 
@@ -167,7 +168,8 @@ class Run:
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
-            yield
+            with unmasking_interrupts():
+                yield
         except KeyboardInterrupt:
             if not self._id:
                 self._place = None

@@ -80,6 +80,19 @@ def test_ctrl_c_ends_the_sweep_and_closes_every_run(spawn, store, logged):
     assert list(pd.read_csv("sweep/sweep.csv")["status"]) == ["not_found"]
 
 
+@pytest.mark.parametrize(
+    ("step", "status"), [("solvers.highs.HighsSolver", "not_found"), ("pipeline.stages.simulate", "certified")]
+)
+def test_ctrl_c_while_a_compiled_module_loads_is_no_error(kmono, monkeypatch, step, status):
+    def load(*_, **__):
+        raise ImportError("initialization failed") from KeyboardInterrupt()
+
+    monkeypatch.setattr(f"kmono.{step}", load)
+    done = kmono("-m", *LAG, "seed=0,1", "tracking=none", "hydra.sweep.dir=sweep")
+    assert (done.status, done.err) == (130, "")
+    assert list(pd.read_csv("sweep/sweep.csv")["status"]) == [status]
+
+
 def test_a_job_that_dies_is_listed_and_closed(kmono, store, logged, monkeypatch):
     def die(job):
         job.run.start(job.place, "doomed", {})
