@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import suggest
+from ..pipeline.errors import InputError
+from ..pipeline.reading.keys import suggest
 
 FOLDER = Path(__file__).parent
 

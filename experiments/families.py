@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from kmono.pipeline.model.rational import Array
+from ..pipeline.exact.rational import Array
 
 Document = dict[str, Any]
 

@@ -15,20 +15,20 @@ import numpy as np
 from pandas import DataFrame
 from scipy import sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import decimal
-from kmono.pipeline.model.reader import load_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.build import build_network
-from kmono.pipeline.network.certify import certify_network
-from kmono.pipeline.network.outcome import NetworkResult
-from kmono.pipeline.network.settings import NetworkSettings
-from kmono.pipeline.reporting.comparison import Panel, draw
-from kmono.pipeline.reporting.tracking import Run
-from kmono.pipeline.simulation.network import simulate_network
-from kmono.pipeline.simulation.settings import SimulationSettings
-from kmono.solvers.backends import make_solver
-from kmono.solvers.lp import LinearProgram, Status
+from ..pipeline.certification.settings import Settings
+from ..pipeline.errors import InputError
+from ..pipeline.exact.rational import decimal
+from ..pipeline.model.network_settings import NetworkSettings
+from ..pipeline.model.simulation_settings import SimulationSettings
+from ..pipeline.network.certify import certify_network
+from ..pipeline.network.network_result import NetworkResult
+from ..pipeline.reading.network_builder import build_network
+from ..pipeline.reading.system_file import load_system
+from ..pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.tracking import Run
+from ..pipeline.simulation.network_trajectories import simulate_network
+from ..solvers.backends import make_solver
+from ..solvers.lp import LinearProgram, Status
 
 DEGREE, SHARE_OF_LIMIT, REPEATS = 10, 0.9, 3
 LP_SECONDS = 600.0

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pandas import DataFrame, read_csv
 
-from kmono.experiments.figures import copy_figures
-from kmono.pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.comparison import Panel, draw
+from .panels import copy_figures
 
 COLUMNS = ["search.method", "status", "p", "facets", "rate", "gain", "iterations", "lp_count", "seconds"]
 

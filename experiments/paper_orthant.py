@@ -8,12 +8,12 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from kmono.conf import bundled_system
-from kmono.pipeline import stages
-from kmono.pipeline.model.reader import load_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.reporting.comparison import Panel, draw
-from kmono.pipeline.reporting.tracking import Run
+from ..conf import bundled_system
+from ..pipeline import stages
+from ..pipeline.certification.settings import Settings
+from ..pipeline.reading.system_file import load_system
+from ..pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.tracking import Run
 
 CONES = {"orthant": [[1, 0], [0, 1]], "paper's cone": [[1, 0], [2, 1]]}
 GOALS = {"monotone": "monotone", "monotone_contracting": "monotone and contracting"}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from kmono.experiments.figures import copy_figures
-from kmono.pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.comparison import Panel, draw
+from .panels import copy_figures
 
 
 def analyse(runs: DataFrame, folder: Path) -> DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from kmono.pipeline.certification.problem import Problem
+from ..pipeline.certification.problem import Problem
 
 
 def quadratic_certificate(problem: Problem) -> bool:

@@ -11,14 +11,14 @@ from unittest import mock
 
 from pandas import DataFrame
 
-from kmono.experiments.problems import FAMILIES
-from kmono.pipeline.codesign.design import design
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.reporting.comparison import Panel, draw
-from kmono.pipeline.reporting.tracking import Run
-from kmono.pipeline.vertices.derive import enclose
+from ..pipeline.certification.settings import Settings
+from ..pipeline.codesign.design import design
+from ..pipeline.errors import InputError
+from ..pipeline.reading.system_file import parse_system
+from ..pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.tracking import Run
+from ..pipeline.vertices.derive import enclose
+from .families import FAMILIES
 
 
 def _nothing(*_: object, **__: object) -> None:

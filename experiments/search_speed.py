@@ -10,16 +10,16 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from kmono.experiments.peers import quadratic_certificate
-from kmono.experiments.problems import chain, planted
-from kmono.pipeline.certification.problem import unbalanced
-from kmono.pipeline.codesign.design import design
-from kmono.pipeline.model.reader import load_system, parse_system
-from kmono.pipeline.model.settings import ConeSettings, SearchSettings, Settings
-from kmono.pipeline.model.system import System
-from kmono.pipeline.reporting.comparison import Panel, draw
-from kmono.pipeline.reporting.tracking import Run
-from kmono.pipeline.vertices.derive import enclose
+from ..pipeline.certification.problem import unbalanced
+from ..pipeline.certification.settings import ConeSettings, SearchSettings, Settings
+from ..pipeline.codesign.design import design
+from ..pipeline.model.system import System
+from ..pipeline.reading.system_file import load_system, parse_system
+from ..pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.tracking import Run
+from ..pipeline.vertices.derive import enclose
+from .families import chain, planted
+from .peers import quadratic_certificate
 
 
 @dataclass(frozen=True)

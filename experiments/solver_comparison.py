@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from kmono.pipeline.reporting.comparison import Panel, draw
+from ..pipeline.reporting.comparison import Panel, draw
 
 
 def analyse(runs: DataFrame, folder: Path) -> DataFrame:

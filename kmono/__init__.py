@@ -30,22 +30,22 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from kmono._files import load, save, verify
-    from kmono._results import NetworkResult, Result, Simulation
-    from kmono._stages import certify, certify_network, design, simulate
-    from kmono._system import System, load_system
-    from kmono.pipeline.certification.check import Rejected
-    from kmono.pipeline.model.errors import InputError
+    from kmono.pipeline.api.building import System, load_system
+    from kmono.pipeline.api.calls import certify, certify_network, design, simulate
+    from kmono.pipeline.api.stored import load, save, verify
+    from kmono.pipeline.api.views import NetworkResult, Result, Simulation
+    from kmono.pipeline.errors import InputError
+    from kmono.pipeline.proof.check import Rejected
     from kmono.solvers.lp import SolverUnavailable
 else:
     # Every run of the command line imports this file, so each name loads on first use.
     _HOMES = {
-        "_files": ("load", "save", "verify"),
-        "_results": ("NetworkResult", "Result", "Simulation"),
-        "_stages": ("certify", "certify_network", "design", "simulate"),
-        "_system": ("System", "load_system"),
-        "pipeline.certification.check": ("Rejected",),
-        "pipeline.model.errors": ("InputError",),
+        "pipeline.api.stored": ("load", "save", "verify"),
+        "pipeline.api.views": ("NetworkResult", "Result", "Simulation"),
+        "pipeline.api.calls": ("certify", "certify_network", "design", "simulate"),
+        "pipeline.api.building": ("System", "load_system"),
+        "pipeline.proof.check": ("Rejected",),
+        "pipeline.errors": ("InputError",),
         "solvers.lp": ("SolverUnavailable",),
     }
 

@@ -7,16 +7,16 @@ from fractions import Fraction
 from sys import float_info
 from typing import TYPE_CHECKING, Any
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.codesign.outcome import Design, Verdict
-from kmono.pipeline.model.system import System
-from kmono.pipeline.vertices.enclosure import Enclosure
+from .codesign.outcome import Design, Verdict
+from .model.system import System
+from .proof.certificate import Certificate
+from .vertices.enclosure import Enclosure
 
 if TYPE_CHECKING:
-    from kmono.pipeline.network.outcome import NetworkResult
-    from kmono.pipeline.simulation.network import NetworkSimulation
-    from kmono.pipeline.simulation.outcome import Simulation
-    from kmono.pipeline.vertices.scope import Scope
+    from .network.network_result import NetworkResult
+    from .simulation.network_trajectories import NetworkSimulation
+    from .simulation.record import Simulation
+    from .vertices.scope import Scope
 
 FORMAT = "kmono-result/1"
 

@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from kmono.pipeline.codesign.design import design
-from kmono.pipeline.codesign.outcome import Progress
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.model.system import System
-from kmono.pipeline.result import Result
-from kmono.pipeline.simulation.settings import SimulationSettings
-from kmono.pipeline.vertices.derive import enclose
-from kmono.pipeline.vertices.scope import scope_of
+from .certification.settings import Settings
+from .codesign.design import design
+from .codesign.outcome import Progress
+from .model.simulation_settings import SimulationSettings
+from .model.system import System
+from .result import Result
+from .vertices.derive import enclose
+from .vertices.scope import scope_of
 
 if TYPE_CHECKING:
-    from kmono.pipeline.network.graph import Network
+    from .model.network import Network
 
 
 def prove(system: System, settings: Settings, progress: Progress | None = None) -> Result:
@@ -27,7 +27,7 @@ def prove(system: System, settings: Settings, progress: Progress | None = None) 
 
 def prove_network(network: Network, settings: Settings, progress: Progress | None = None) -> Result:
     """Do the same for each kind of node, then prove the network from their certificates."""
-    from kmono.pipeline.network.certify import certify_network
+    from .network.certify import certify_network
 
     found = certify_network(network, settings, progress)
     node = found.kinds[0]
@@ -37,11 +37,11 @@ def prove_network(network: Network, settings: Settings, progress: Progress | Non
 def simulate(result: Result, settings: SimulationSettings, seed: int) -> Result:
     """The result with trajectories of what it certifies. They never change the verdict."""
     if result.network and result.network.certificate:
-        from kmono.pipeline.simulation.network import simulate_network
+        from .simulation.network_trajectories import simulate_network
 
         return replace(result, network_simulation=simulate_network(result.network.certificate, settings, seed))
     if result.certificate and not result.network:
-        from kmono.pipeline.simulation import trajectories
+        from .simulation import trajectories
 
         return replace(result, simulation=trajectories.simulate(result.certificate, settings, seed))
     return result

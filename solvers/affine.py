@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kmono.solvers.lp import Array, LinearProgram
+from .lp import Array, LinearProgram
 
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kmono.solvers.lp import LinearProgram, Solution, Solver, SolverSettings, SolverUnavailable, Status
+from .lp import LinearProgram, Solution, Solver, SolverSettings, SolverUnavailable, Status
 
 # name: (module in this package, class, what to install). Modules load on demand, as each takes up to a second.
 BACKENDS = {

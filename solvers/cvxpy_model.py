@@ -9,8 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from kmono.solvers.lp import LinearProgram, Solution, SolverSettings, SolverUnavailable, Status
-from kmono.solvers.standard_form import split_rows
+from .lp import LinearProgram, Solution, SolverSettings, SolverUnavailable, Status
+from .standard_form import split_rows
 
 # An inaccurate finding of infeasibility is no finding. An inaccurate optimum is a point that can be checked.
 STATUSES = {
@@ -31,7 +31,7 @@ class CvxpySolver:
                 f"cvxpy has no solver {settings.name!r} here: set solver.name to one of {', '.join(installed)}"
             )
         if self._name == "MOSEK":
-            from kmono.solvers.mosek_task import require_licence
+            from .mosek_task import require_licence
 
             require_licence()
 

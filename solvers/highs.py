@@ -10,7 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from kmono.solvers.lp import LinearProgram, Solution, SolverSettings, Status
+from .lp import LinearProgram, Solution, SolverSettings, Status
 
 STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,

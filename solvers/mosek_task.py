@@ -8,7 +8,7 @@ from typing import Any
 import mosek
 import numpy as np
 
-from kmono.solvers.lp import Array, LinearProgram, Solution, SolverSettings, SolverUnavailable, Status
+from .lp import Array, LinearProgram, Solution, SolverSettings, SolverUnavailable, Status
 
 STATUSES = {
     mosek.solsta.optimal: Status.OPTIMAL,

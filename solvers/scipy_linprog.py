@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import linprog
 
-from kmono.solvers.lp import LinearProgram, Solution, SolverSettings, Status
-from kmono.solvers.standard_form import split_rows
+from .lp import LinearProgram, Solution, SolverSettings, Status
+from .standard_form import split_rows
 
 # scipy's codes cover several outcomes each (2 is also a model that HiGHS refused), so its message decides.
 STATUSES = {

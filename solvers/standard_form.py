@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kmono.solvers.lp import Array, LinearProgram
+from .lp import Array, LinearProgram
 
 
 @dataclass(frozen=True)

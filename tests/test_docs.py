@@ -69,7 +69,7 @@ def test_commands_and_their_statuses_are_read():
 
 
 def test_every_setting_is_documented():
-    from kmono.cli.schema import defaults, flat
+    from kmono.pipeline.cli.schema import defaults, flat
 
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     keys = [key for key in flat(defaults()) if not key.endswith(".enabled")]

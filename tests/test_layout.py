@@ -1,9 +1,12 @@
 """The shape of the source: what is packaged, which way imports point, and who may know which library."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -16,19 +19,22 @@ SOURCES = {
     for package, folder in FOLDERS.items()
     for path in sorted((ROOT / folder).rglob("*.py"))
 }
-STAGES = ["model", "vertices", "certification", "codesign", "network", "simulation", "result", "stages", "reporting"]
-# Each may import those before it. The modules of the Python API, which lie in kmono/ itself, come last but one.
+# What `certified` and `impossible` rest on.
+TRUSTED = ["errors", "messages", "exact", "model", "reading", "vertices", "proof"]
+PROPOSING = ["certification", "codesign", "regions", "network", "simulation", "result", "stages", "reporting"]
+# Each may import those before it. The package `kmono` itself is only a front.
 LAYERS = [
     "kmono.solvers",
-    *(f"kmono.pipeline.{stage}" for stage in STAGES),
+    *(f"kmono.pipeline.{stage}" for stage in TRUSTED + PROPOSING),
     "kmono.conf",
     "kmono.experiments",
+    "kmono.pipeline.api",
+    "kmono.pipeline.cli",
     "kmono",
-    "kmono.cli",
 ]
 HOMES = {
-    "hydra": "kmono.cli",
-    "omegaconf": "kmono.cli",
+    "hydra": "kmono.pipeline.cli",
+    "omegaconf": "kmono.pipeline.cli",
     "mlflow": "kmono.pipeline.reporting",
     "matplotlib": "kmono.pipeline.reporting",
     "highspy": "kmono.solvers",
@@ -43,9 +49,9 @@ def imports(module):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{module} has a relative import"
-            yield node.module
-            yield from (name for alias in node.names if (name := f"{node.module}.{alias.name}") in SOURCES)
+            source = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            yield source
+            yield from (name for alias in node.names if (name := f"{source}.{alias.name}") in SOURCES)
 
 
 def within(name, package):
@@ -93,11 +99,29 @@ def test_a_library_stays_in_its_package(library):
     assert {module for module in users if not within(module, HOMES[library])} == set()
 
 
-@pytest.mark.parametrize("checker", ["certification.check", "certification.verify", "network.check", "network.verify"])
-def test_a_checker_imports_no_solver_and_no_search(checker):
-    found = reachable(f"kmono.pipeline.{checker}")
-    assert "kmono.pipeline.certification.certificate" in found
-    barred = ("kmono.solvers", "kmono.pipeline.codesign", "highspy", "cvxpy", "scipy.optimize")
+def test_an_editor_can_follow_the_imports():
+    """Only relative imports lead to the same file in a checkout and when installed."""
+    absolute = re.compile(r"^\s*(from|import) kmono\b", re.MULTILINE)
+    inner = [path for path in SOURCES.values() if path.parent != ROOT / "kmono"]
+    assert [path for path in inner if absolute.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_no_two_modules_have_the_same_name():
+    names = Counter(path.stem.strip("_").removesuffix("s") for path in SOURCES.values() if path.stem != "__init__")
+    assert [name for name, uses in names.items() if uses > 1] == []
+
+
+@pytest.mark.parametrize("folder", TRUSTED)
+def test_trusted_code_imports_no_solver_and_no_search(folder):
+    found = set().union(*(reachable(module) for module in SOURCES if within(module, f"kmono.pipeline.{folder}")))
+    assert found
+    barred = [
+        "kmono.solvers",
+        *(f"kmono.pipeline.{stage}" for stage in PROPOSING),
+        "highspy",
+        "cvxpy",
+        "scipy.optimize",
+    ]
     assert [name for name in found if any(within(name, package) for package in barred)] == []
 
 

@@ -6,13 +6,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from kmono._display import Displayed, View
-from kmono.conf import bundled_system
-from kmono.pipeline.model import reader
-from kmono.pipeline.model import system as model
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.writer import system_document
-from kmono.pipeline.reporting.description import describe
+from ...conf import bundled_system
+from ..errors import InputError
+from ..model import system as model
+from ..reading import system_file
+from ..reading.system_writer import system_document
+from ..reporting.description import describe
+from .display import Displayed, View
 
 MOST_LINES = 12
 
@@ -29,7 +29,7 @@ class System(Displayed):
 
     def __init__(self, base: object = None, /, **keys: Any) -> None:
         document = {key: value for key, value in (_document(base) | keys).items() if value is not None}
-        self._model = reader.parse_system(document, Path())
+        self._model = system_file.parse_system(document, Path())
 
     @classmethod
     def _of(cls, system: model.System) -> System:
@@ -57,7 +57,9 @@ class System(Displayed):
 def load_system(path: str | os.PathLike[str], /, **overrides: Any) -> System:
     """Read a system file, or the bundled system of that name. `overrides` merge over it, key by key."""
     named = isinstance(path, str) and path.isidentifier() and not Path(path).is_file()
-    return System._of(reader.load_system(bundled_system(str(path)) if named else Path(path).expanduser(), overrides))
+    return System._of(
+        system_file.load_system(bundled_system(str(path)) if named else Path(path).expanduser(), overrides)
+    )
 
 
 def model_of(system: object) -> model.System:

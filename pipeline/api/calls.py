@@ -7,18 +7,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, get_type_hints
 
-from kmono._results import NetworkResult, Result, Simulation, proof_of
-from kmono._system import System, model_of
-from kmono.pipeline import stages
-from kmono.pipeline.model import system as model
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import suggest
-from kmono.pipeline.model.matrices import parse_matrix
-from kmono.pipeline.model.settings import ConeSettings, SearchSettings, Settings
-from kmono.pipeline.network.settings import Choice, Coupling, NetworkSettings, Wiring
-from kmono.pipeline.reporting.terminal import ProgressLine
-from kmono.pipeline.simulation.settings import SimulationSettings
-from kmono.solvers.lp import SolverSettings
+from ...solvers.lp import SolverSettings
+from .. import stages
+from ..certification.settings import ConeSettings, SearchSettings, Settings
+from ..errors import InputError
+from ..model import system as model
+from ..model.network_settings import Choice, Coupling, NetworkSettings, Wiring
+from ..model.simulation_settings import SimulationSettings
+from ..reading.keys import suggest
+from ..reading.matrices import parse_matrix
+from ..reporting.terminal import ProgressLine
+from .building import System, model_of
+from .views import NetworkResult, Result, Simulation, proof_of
 
 
 class Options(TypedDict, total=False):
@@ -76,7 +76,7 @@ def certify_network(
     node, or several with `kinds` naming each node's. The other arguments are the settings network.* of those names,
     and the options of `design`.
     """
-    from kmono.pipeline.network.build import assemble
+    from ..reading.network_builder import assemble
 
     systems: model.System | list[model.System] | dict[str, model.System]
     if isinstance(nodes, Mapping):

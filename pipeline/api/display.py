@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from kmono.pipeline.reporting.terminal import terminal_view
-from kmono.pipeline.reporting.wording import Row
+from ..reporting.terminal import terminal_view
+from ..reporting.wording import Row
 
 View = tuple[str, str, list[Row]]
 
@@ -19,6 +19,6 @@ class Displayed(ABC):
         return terminal_view(*self._view())
 
     def _repr_html_(self) -> str:
-        from kmono.pipeline.reporting.page import notebook_view
+        from ..reporting.page import notebook_view
 
         return notebook_view(*self._view())

@@ -6,18 +6,19 @@ import math
 import os
 from pathlib import Path
 
-from kmono._results import BaseResult, NetworkResult, Result, proof_of
-from kmono.pipeline import result as stages
-from kmono.pipeline.certification import verify as checker
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.storage import load_certificate, save_certificate
-from kmono.pipeline.codesign.outcome import Design
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.network import outcome, storage
-from kmono.pipeline.network.certificate import NetworkCertificate
-from kmono.pipeline.network.verify import verify_network
-from kmono.pipeline.reporting.folder import CERTIFICATE
-from kmono.pipeline.vertices.scope import scope_of
+from .. import result as stages
+from ..codesign.outcome import Design
+from ..errors import InputError
+from ..network import network_result as outcome
+from ..proof import network_storage as storage
+from ..proof import verify as checker
+from ..proof.certificate import Certificate
+from ..proof.network_certificate import NetworkCertificate
+from ..proof.network_verify import verify_network
+from ..proof.storage import load_certificate, save_certificate
+from ..reporting.folder import CERTIFICATE
+from ..vertices.scope import scope_of
+from .views import BaseResult, NetworkResult, Result, proof_of
 
 
 def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Path:

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kmono._display import Displayed, View
-from kmono._system import System
-from kmono.pipeline import result as stages
-from kmono.pipeline.certification.certificate import closed_loop
-from kmono.pipeline.codesign.outcome import Verdict
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
-from kmono.pipeline.reporting.wording import facts, title
-from kmono.pipeline.vertices.scope import scope_of
+from .. import result as stages
+from ..codesign.outcome import Verdict
+from ..errors import InputError
+from ..exact.rational import Array
+from ..model.system import Form
+from ..proof.certificate import closed_loop
+from ..reporting.wording import facts, title
+from ..vertices.scope import scope_of
+from .building import System
+from .display import Displayed, View
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from kmono.pipeline.network import outcome
-    from kmono.pipeline.simulation.network import NetworkSimulation
-    from kmono.pipeline.simulation.outcome import Simulation as LoopSimulation
+    from ..network import network_result as outcome
+    from ..simulation.network_trajectories import NetworkSimulation
+    from ..simulation.record import Simulation as LoopSimulation
 
 
 class BaseResult(Displayed):

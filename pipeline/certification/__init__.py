@@ -1,1 +1,1 @@
-"""The conditions as LP blocks, exact certificates, their checker and impossibility proofs."""
+"""The conditions in floating point, the LP for a given cone, and rounding."""

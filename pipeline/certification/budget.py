@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import time
 
-from kmono.pipeline.model.rational import Array
-from kmono.solvers.lp import LinearProgram, Solver, Status
+from ...solvers.lp import LinearProgram, Solver, Status
+from ..exact.rational import Array
 
 
 class OutOfTime(Exception):

@@ -11,9 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from kmono.pipeline.certification.point import Point, left_inverse, r_scale
-from kmono.pipeline.model.rational import Array
-from kmono.solvers.affine import Affine, Builder, Mask
+from ...solvers.affine import Affine, Builder, Mask
+from ..exact.rational import Array
+from .point import Point, left_inverse, r_scale
 
 # An LP with up to this many coefficients takes milliseconds.
 QUICK_LP = 20_000

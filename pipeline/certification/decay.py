@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmono.pipeline.certification.envelope import Envelope
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.model.rational import Array
+from ..exact.rational import Array
+from .envelope import Envelope
+from .point import Point
 
 # The rate that stands for "any positive rate", relative to the slowest diagonal entry.
 VANISHING = 1e-13

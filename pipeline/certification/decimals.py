@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from kmono.pipeline.model.rational import ZERO, Array, Matrix
+from ..exact.rational import ZERO, Array, Matrix
 
 # In place of a count of digits: the nearest simple fraction, for answers that are rational but not decimal.
 FRACTIONS = 0

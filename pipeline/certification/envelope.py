@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
+from ..exact.rational import Array
+from ..model.system import Form
 
 SPARSE_FROM = 300
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.conditions import Move, add_conditions
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.model.rational import Array
-from kmono.solvers.affine import Affine, Builder, Mask
+from ...solvers.affine import Affine, Builder, Mask
+from ..exact.rational import Array
+from .budget import Budget
+from .conditions import Move, add_conditions
+from .point import Point
 
 # Prices relative to that of a violation: slack is worth little, a faster rate less, and staying put least.
 SLACK_PRICE = 1e-3

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csgraph
 
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.model.rational import Matrix
-from kmono.solvers.affine import Mask
+from ...solvers.affine import Mask
+from ..exact.rational import Matrix
+from .problem import Problem
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from scipy.linalg import null_space, qr
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, QhullError
 
-from kmono.pipeline.model.rational import Array
-from kmono.solvers.affine import Index
+from ...solvers.affine import Index
+from ..exact.rational import Array
 
 # A row nearer than this to the hull of the others, relative to its length, is in it.
 INSIDE = 1e-9

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from kmono.pipeline.certification.frame import Frame
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
+from ..exact.rational import Array
+from ..model.system import Form
+from .frame import Frame
+from .problem import Problem
 
 # A violation below this, in balanced units, is taken for a solver's noise, and left to the exact checker.
 NOISE = 1e-8

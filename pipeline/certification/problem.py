@@ -7,10 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import Array, Matrix
-from kmono.pipeline.model.system import Form, Goal, System, spread
-from kmono.pipeline.vertices.enclosure import Enclosure
+from ..errors import InputError
+from ..exact.rational import Array, Matrix
+from ..model.system import Form, Goal, System, spread
+from ..vertices.enclosure import Enclosure
 
 
 @dataclass(frozen=True)

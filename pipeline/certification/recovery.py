@@ -8,14 +8,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate, closed_loop
-from kmono.pipeline.certification.check import growth
-from kmono.pipeline.certification.decimals import round_down, significant, to_precision
-from kmono.pipeline.certification.geometry import basis_rows, interior_point
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.certification.weights import ALMOST, Decay, Weighting
-from kmono.pipeline.model.rational import ONE, Array, Matrix, Vector
+from ..exact.rational import ONE, Array, Matrix, Vector
+from ..proof.certificate import Certificate, closed_loop
+from ..proof.check import growth
+from .decay import ALMOST, Decay, Weighting
+from .decimals import round_down, significant, to_precision
+from .geometry import basis_rows, interior_point
+from .point import Point
+from .problem import Problem
 
 WEIGHT_DIGITS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17)
 

@@ -8,18 +8,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.certification.conditions import QUICK_LP, terms
-from kmono.pipeline.certification.decimals import FRACTIONS, matrix_to_precision, significant
-from kmono.pipeline.certification.fixed_cone import solve_fixed_cone
-from kmono.pipeline.certification.geometry import essential_rows
-from kmono.pipeline.certification.point import Point, left_inverse
-from kmono.pipeline.certification.recovery import embed, row_lengths, weighings
-from kmono.pipeline.certification.weights import Decay, holds
-from kmono.pipeline.model.rational import Array, Matrix
-from kmono.pipeline.model.settings import Tolerances
+from ..exact.rational import Array, Matrix
+from ..proof.certificate import Certificate
+from ..proof.check import Rejected, check
+from .budget import Budget
+from .conditions import QUICK_LP, terms
+from .decay import Decay, holds
+from .decimals import FRACTIONS, matrix_to_precision, significant
+from .fixed_cone import solve_fixed_cone
+from .geometry import essential_rows
+from .point import Point, left_inverse
+from .recovery import embed, row_lengths, weighings
+from .settings import Tolerances
 
 DIGITS = (2, 3, 4, 5, 6, 8, 11, 15, FRACTIONS)
 

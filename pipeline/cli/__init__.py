@@ -1,5 +1,5 @@
 """The command line. Hydra and OmegaConf go no further than this package."""
 
-from kmono.cli.program import main
+from .program import main
 
 __all__ = ["main"]

@@ -21,9 +21,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from kmono.cli.overrides import readable
-from kmono.cli.schema import defaults, flat, unknown_key
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
+from .overrides import readable
+from .schema import defaults, flat, unknown_key
 
 CONFIG = "config"
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from kmono.cli.schema import Values, read_settings, section, typed
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.reporting.sweep_table import as_text
-from kmono.pipeline.reporting.tables import write_csv
-from kmono.pipeline.reporting.tracking import Run
+from ..errors import InputError
+from ..reporting.csv_files import write_csv
+from ..reporting.sweep_table import as_text
+from ..reporting.tracking import Run
+from .schema import Values, read_settings, section, typed
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import sys
 
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
 
 CERTIFIED, NOT_CERTIFIED, ERROR, INTERRUPTED = 0, 1, 2, 130
 
@@ -18,7 +18,7 @@ def exit_status(verdict: str) -> int:
 
 def is_foreseen(error: BaseException) -> bool:
     """Whether the input or the machine is at fault, and not kmono."""
-    from kmono.solvers.lp import SolverUnavailable
+    from ...solvers.lp import SolverUnavailable
 
     return isinstance(error, InputError | SolverUnavailable | OSError | MemoryError)
 
@@ -33,6 +33,6 @@ def cause_of(error: BaseException) -> str:
 
 
 def complain(cause: str) -> None:
-    from kmono.pipeline.reporting.terminal import plain
+    from ..reporting.terminal import plain
 
     print(f"error: {plain(cause)}", file=sys.stderr)

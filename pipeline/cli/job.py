@@ -15,18 +15,18 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
-from kmono.cli.composition import plain_values
-from kmono.cli.failures import cause_of, complain, exit_status, is_foreseen
-from kmono.cli.overrides import key_and_value
-from kmono.cli.schema import Options, Values, flat, read_options
-from kmono.pipeline import stages
-from kmono.pipeline.codesign.outcome import Progress
-from kmono.pipeline.model.errors import unmasking_interrupts
-from kmono.pipeline.model.reader import load_system
-from kmono.pipeline.reporting.folder import RunFolder
-from kmono.pipeline.reporting.terminal import ProgressLine, plain, summary
-from kmono.pipeline.reporting.tracking import Place, Run
-from kmono.pipeline.result import Result, blank_document
+from .. import stages
+from ..codesign.outcome import Progress
+from ..errors import unmasking_interrupts
+from ..reading.system_file import load_system
+from ..reporting.folder import RunFolder
+from ..reporting.terminal import ProgressLine, plain, summary
+from ..reporting.tracking import Place, Run
+from ..result import Result, blank_document
+from .composition import plain_values
+from .failures import cause_of, complain, exit_status, is_foreseen
+from .overrides import key_and_value
+from .schema import Options, Values, flat, read_options
 
 # These say where the output goes, not what is computed. tracking.uri may also hold a password.
 UNLOGGED = ("tracking", "report", "experiment", "system.bundled")
@@ -90,7 +90,7 @@ class Job:
             options = read_options(values)
             system = load_system(options.path, options.overrides)
             if options.network:
-                from kmono.pipeline.network.build import build_network
+                from ..reading.network_builder import build_network
 
                 network = build_network(options.network, system, options.settings.seed)
                 prove = partial(stages.prove_network, network, options.settings)

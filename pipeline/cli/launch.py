@@ -8,9 +8,9 @@ from pathlib import Path
 
 from hydra.types import RunMode
 
-from kmono.cli.composition import CONFIG, hydra_for
-from kmono.cli.job import run_alone
-from kmono.cli.overrides import respell
+from .composition import CONFIG, hydra_for
+from .job import run_alone
+from .overrides import respell
 
 
 def launch(arguments: Sequence[str], multirun: bool, show: str | None, config_dir: Path | None) -> int:
@@ -24,6 +24,6 @@ def launch(arguments: Sequence[str], multirun: bool, show: str | None, config_di
             return 0
         if not many:
             return int(hydra.run(CONFIG, run_alone, overrides).return_value)
-        from kmono.cli.sweep import run_sweep
+        from .sweep import run_sweep
 
         return run_sweep(hydra, overrides, hydra.compose_config(CONFIG, overrides, RunMode.MULTIRUN))

@@ -9,8 +9,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from kmono.conf import options
-from kmono.pipeline.model.errors import InputError
+from ...conf import options
+from ..errors import InputError
 
 # Hydra cannot know the keys of these: a system file or an experiment's own options name them.
 OPEN_GROUPS = ("system.", "experiment.")

@@ -13,9 +13,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
-from kmono.cli.failures import ERROR, INTERRUPTED, cause_of, complain
-from kmono.cli.pipes import tolerating_closed_pipes
-from kmono.pipeline.model.errors import InputError, unmasking_interrupts
+from ..errors import InputError, unmasking_interrupts
+from .failures import ERROR, INTERRUPTED, cause_of, complain
+from .pipes import tolerating_closed_pipes
 
 HELP = """\
 kmono finds a polyhedral cone and a controller that make a nonlinear plant monotone and
@@ -105,7 +105,7 @@ def _run(arguments: Sequence[str]) -> int:
     parser.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job", "hydra", "all"])
     parser.add_argument("-cd", "--config-dir", type=Path)
     options = parser.parse_intermixed_args(arguments)
-    from kmono.cli.launch import launch
+    from .launch import launch
 
     return launch(options.overrides, options.multirun, options.cfg, options.config_dir)
 
@@ -116,7 +116,7 @@ def _verify(arguments: Sequence[str]) -> int:
     parser.add_argument("--weights", type=Path)
     parser.add_argument("--lower", type=Path)
     options = parser.parse_args(arguments)
-    from kmono.cli.verify import verify_path
+    from .recheck import verify_path
 
     return verify_path(options.path, options.weights, options.lower)
 
@@ -126,15 +126,15 @@ def _dashboard(arguments: Sequence[str]) -> int:
     parser.add_argument("uri", nargs="?", default="")
     parser.add_argument("--port", type=int)
     options = parser.parse_args(arguments)
-    from kmono.pipeline.reporting.dashboard import show
-    from kmono.pipeline.reporting.store import Store
+    from ..reporting.dashboard import show
+    from ..reporting.mlflow_store import Store
 
     show(Store.at(options.uri.removeprefix("tracking.uri=").strip("'\"")), options.port)
     return 0
 
 
 def _groups() -> str:
-    from kmono.conf import FOLDER, options
+    from ...conf import FOLDER, options
 
     lines = []
     for group in sorted(entry.name for entry in FOLDER.iterdir() if entry.is_dir()):

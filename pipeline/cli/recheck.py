@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from kmono.cli.failures import CERTIFIED, NOT_CERTIFIED
-from kmono.pipeline.certification.check import Rejected
-from kmono.pipeline.certification.storage import load_certificate
-from kmono.pipeline.certification.verify import verify
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.text import count
-from kmono.pipeline.network.storage import is_network_certificate, load_network_certificate
-from kmono.pipeline.reporting import wording
-from kmono.pipeline.reporting.description import describe
-from kmono.pipeline.reporting.folder import CERTIFICATE
-from kmono.pipeline.reporting.terminal import plain, terminal_view
-from kmono.pipeline.vertices.scope import scope_of
+from ..errors import InputError
+from ..messages import count
+from ..proof.check import Rejected
+from ..proof.network_storage import is_network_certificate, load_network_certificate
+from ..proof.storage import load_certificate
+from ..proof.verify import verify
+from ..reporting import wording
+from ..reporting.description import describe
+from ..reporting.folder import CERTIFICATE
+from ..reporting.terminal import plain, terminal_view
+from ..vertices.scope import scope_of
+from .failures import CERTIFIED, NOT_CERTIFIED
 
 MOST_LINES = 12
 
@@ -57,7 +57,7 @@ def _verify_system(path: Path) -> str:
 
 
 def _verify_network(path: Path, weights: Path | None, lower: Path | None) -> str:
-    from kmono.pipeline.network.verify import verify_network
+    from ..proof.network_verify import verify_network
 
     certificate = load_network_certificate(path)
     statement, network = verify_network(certificate, weights, lower), certificate.network

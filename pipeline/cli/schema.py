@@ -11,14 +11,14 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from kmono.conf import bundled_system
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import suggest
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.settings import NetworkSettings
-from kmono.pipeline.reporting.store import Store
-from kmono.pipeline.reporting.tracking import Place, TrackingSettings
-from kmono.pipeline.simulation.settings import SimulationSettings
+from ...conf import bundled_system
+from ..certification.settings import Settings
+from ..errors import InputError
+from ..model.network_settings import NetworkSettings
+from ..model.simulation_settings import SimulationSettings
+from ..reading.keys import suggest
+from ..reporting.mlflow_store import Store
+from ..reporting.tracking import Place, TrackingSettings
 
 T = TypeVar("T")
 Values = Mapping[str, Any]

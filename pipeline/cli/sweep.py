@@ -14,17 +14,17 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 
-from kmono.cli.composition import CONFIG, plain_values
-from kmono.cli.experiment import find_experiment
-from kmono.cli.job import Job
-from kmono.cli.overrides import key_and_value, quoted
-from kmono.cli.schema import read_place
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import write_atomically
-from kmono.pipeline.reporting.sweep_table import as_text, sweep_table
-from kmono.pipeline.reporting.tables import write_csv
-from kmono.pipeline.reporting.terminal import plain
-from kmono.pipeline.reporting.tracking import Place, Run
+from ..errors import InputError
+from ..reading.files import write_atomically
+from ..reporting.csv_files import write_csv
+from ..reporting.sweep_table import as_text, sweep_table
+from ..reporting.terminal import plain
+from ..reporting.tracking import Place, Run
+from .composition import CONFIG, plain_values
+from .experiment import find_experiment
+from .job import Job
+from .overrides import key_and_value, quoted
+from .schema import read_place
 
 
 @dataclass(frozen=True)

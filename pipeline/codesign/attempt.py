@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import Problem
+from ..certification.point import Point
+from ..certification.problem import Problem
 
 # The first margin of a relaxation. A much larger one forgets the start's shape, and solves fewer problems.
 FIRST_MARGIN = 0.15

@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from kmono.pipeline.certification.budget import Budget, OutOfTime
-from kmono.pipeline.certification.impossible import prove_impossible
-from kmono.pipeline.certification.problem import Problem, balance, unbalanced
-from kmono.pipeline.codesign import verdicts
-from kmono.pipeline.codesign.improve import optimise, prune
-from kmono.pipeline.codesign.loop import METHODS, Loop
-from kmono.pipeline.codesign.outcome import Design, Progress
-from kmono.pipeline.codesign.schedule import Schedule
-from kmono.pipeline.codesign.starts import STARTS
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.model.system import System
-from kmono.pipeline.vertices.enclosure import Enclosure
-from kmono.solvers.backends import make_solver
+from ...solvers.backends import make_solver
+from ..certification.budget import Budget, OutOfTime
+from ..certification.problem import Problem, balance, unbalanced
+from ..certification.settings import Settings
+from ..errors import InputError
+from ..model.system import System
+from ..proof.impossible import prove_impossible
+from ..vertices.enclosure import Enclosure
+from . import verdicts
+from .improve import optimise, prune
+from .loop import METHODS, Loop
+from .outcome import Design, Progress
+from .schedule import Schedule
+from .starts import STARTS
 
 
 def design(system: System, jacobian: Enclosure, settings: Settings, progress: Progress | None = None) -> Design:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.model.rational import Array
+from ..certification.point import Point
+from ..exact.rational import Array
 
 # How much more a gain's overshoot counts than a violation: clipping it afterwards must not spoil the point.
 BOUND_WEIGHT = 20

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from kmono.pipeline.certification import frame as frames
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.frame import Frame
-from kmono.pipeline.certification.geometry import flow_coefficients, nearest, prominence
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
+from ..certification import frame as frames
+from ..certification.budget import Budget
+from ..certification.frame import Frame
+from ..certification.geometry import flow_coefficients, nearest, prominence
+from ..certification.point import Point
+from ..certification.problem import Problem
+from ..exact.rational import Array
+from ..model.system import Form
 
 # How far new rows stand out: 0 is on the hull, 1 is on the sphere around it.
 BULGE = 0.2

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmono.pipeline.certification.conditions import terms
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.codesign.loop import Loop, Reached
-from kmono.pipeline.codesign.schedule import Schedule
-from kmono.pipeline.codesign.start import FIRST_MARGIN, Start
-from kmono.pipeline.codesign.thinning import thinned
-from kmono.pipeline.codesign.trust_region import LARGEST_STEP
+from ..certification.conditions import terms
+from ..certification.problem import Problem
+from .attempt import FIRST_MARGIN, Start
+from .loop import Loop, Reached
+from .schedule import Schedule
+from .thinning import thinned
+from .trust_region import LARGEST_STEP
 
 # Dropping rows stops after LPs with this many coefficients in all: a count, so that a seed decides the result.
 PRUNING_WORK = 6_000_000

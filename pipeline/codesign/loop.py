@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.rounding import certify
-from kmono.pipeline.certification.weights import reweigh
-from kmono.pipeline.codesign.outcome import Iterate, Progress
-from kmono.pipeline.codesign.paper import paper
-from kmono.pipeline.codesign.start import Start, Step
-from kmono.pipeline.codesign.trust_region import trust_region
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.settings import Settings, Tolerances
+from ..certification.budget import Budget
+from ..certification.decay import reweigh
+from ..certification.point import Point
+from ..certification.rounding import certify
+from ..certification.settings import Settings, Tolerances
+from ..exact.rational import Array
+from ..proof.certificate import Certificate
+from .attempt import Start, Step
+from .outcome import Iterate, Progress
+from .paper import paper
+from .trust_region import trust_region
 
 Method = Callable[[Start, Tolerances, Budget], Iterator[Step]]
 METHODS: dict[str, Method] = {"trust_region": trust_region, "paper": paper}

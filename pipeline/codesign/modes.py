@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy import linalg
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.settings import MAX_ROWS
+from ..certification.settings import MAX_ROWS
+from ..exact.rational import Array
 
 Modes = list[tuple[complex, Array]]
 

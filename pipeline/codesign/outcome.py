@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
+from ..exact.rational import Array
+from ..proof.certificate import Certificate
 
 Verdict = Literal["certified", "impossible", "not_found", "unverified", "error"]
 

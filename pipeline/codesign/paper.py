@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.conditions import Move, add_conditions
-from kmono.pipeline.certification.fixed_cone import gains
-from kmono.pipeline.certification.geometry import has_full_rank
-from kmono.pipeline.certification.point import Point, left_inverse
-from kmono.pipeline.codesign.start import Start, Step
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.settings import Tolerances
-from kmono.solvers.affine import Affine, Builder, Mask
+from ...solvers.affine import Affine, Builder, Mask
+from ..certification.budget import Budget
+from ..certification.conditions import Move, add_conditions
+from ..certification.fixed_cone import gains
+from ..certification.geometry import has_full_rank
+from ..certification.point import Point, left_inverse
+from ..certification.settings import Tolerances
+from ..exact.rational import Array
+from .attempt import Start, Step
 
 
 class CommonMargin:

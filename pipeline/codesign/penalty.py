@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmono.pipeline.certification.point import Point, least, r_scale, slacks
-from kmono.pipeline.model.rational import Array
+from ..certification.point import Point, least, r_scale, slacks
+from ..exact.rational import Array
 
 ZERO = 1e-12
 

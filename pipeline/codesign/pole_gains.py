@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.model.rational import Array
+from ..certification.budget import Budget
+from ..certification.problem import Problem
+from ..exact.rational import Array
 
 MOST_GAINS = 24
 MOST_VERTICES = 8

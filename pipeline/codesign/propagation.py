@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.codesign.hulls import hull_of
-from kmono.pipeline.model.rational import Array
+from ..certification.budget import Budget
+from ..certification.geometry import essential_rows, has_full_rank
+from ..certification.problem import Problem
+from ..exact.rational import Array
+from .hulls import hull_of
 
 # The share of each step that is spent on slack for rounding, relative to what the Euler step itself loses.
 SLACK = 0.01

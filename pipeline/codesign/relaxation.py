@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.geometry import has_full_rank
-from kmono.pipeline.certification.point import Point, left_inverse, r_scale
-from kmono.pipeline.codesign.gain_steps import GainSteps
-from kmono.pipeline.codesign.penalty import Penalty
-from kmono.pipeline.model.rational import Array
-from kmono.solvers.affine import Mask
+from ...solvers.affine import Mask
+from ..certification.budget import Budget
+from ..certification.geometry import has_full_rank
+from ..certification.point import Point, left_inverse, r_scale
+from ..exact.rational import Array
+from .gain_steps import GainSteps
+from .penalty import Penalty
 
 # Below this margin, a violation of several times its size marks a local minimum.
 SETTLED = 0.1

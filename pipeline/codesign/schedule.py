@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.codesign import starts
-from kmono.pipeline.codesign.loop import Loop
-from kmono.pipeline.codesign.spectrum import spectral_gains
-from kmono.pipeline.codesign.start import FIRST_MARGIN, Start, is_small
-from kmono.pipeline.codesign.starts import Draw
-from kmono.pipeline.model.rational import Array, Matrix
-from kmono.pipeline.model.settings import MAX_ROWS
+from ..certification.point import Point
+from ..certification.problem import Problem
+from ..certification.settings import MAX_ROWS
+from ..exact.rational import Array, Matrix
+from . import starts
+from .attempt import FIRST_MARGIN, Start, is_small
+from .loop import Loop
+from .pole_gains import spectral_gains
+from .starts import Draw
 
 # Random starts with the fewest rows, in each lap. Above MANY_STATES each is slow, and two must do.
 TRIES = 8

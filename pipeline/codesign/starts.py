@@ -11,23 +11,23 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
-from kmono.pipeline.certification import frame as frames
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.frame import Frame
-from kmono.pipeline.certification.geometry import has_full_rank
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.certification.weights import holds
-from kmono.pipeline.codesign import modes
-from kmono.pipeline.codesign.hulls import fitted, hull_of, resized, with_flow
-from kmono.pipeline.codesign.propagation import propagate
-from kmono.pipeline.codesign.relaxation import relax
-from kmono.pipeline.codesign.start import FIRST_MARGIN
-from kmono.pipeline.codesign.thinning import thin_towards
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import Array, Matrix
-from kmono.pipeline.model.settings import MAX_ROWS, Tolerances
-from kmono.pipeline.model.system import Form
+from ..certification import frame as frames
+from ..certification.budget import Budget
+from ..certification.decay import holds
+from ..certification.frame import Frame
+from ..certification.geometry import has_full_rank
+from ..certification.point import Point
+from ..certification.problem import Problem
+from ..certification.settings import MAX_ROWS, Tolerances
+from ..errors import InputError
+from ..exact.rational import Array, Matrix
+from ..model.system import Form
+from . import modes
+from .attempt import FIRST_MARGIN
+from .hulls import fitted, hull_of, resized, with_flow
+from .propagation import propagate
+from .relaxation import relax
+from .thinning import thin_towards
 
 SKETCH_MARGIN = 1e-2
 LONGEST_CHAIN = 10

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.geometry import essential_rows, has_full_rank
-from kmono.pipeline.certification.point import Point
-from kmono.pipeline.certification.weights import holds
-from kmono.pipeline.codesign.hulls import hull_of, keep_rows, least_prominent
-from kmono.pipeline.codesign.start import FIRST_MARGIN, Start, is_small
-from kmono.pipeline.codesign.trust_region import trust_region
-from kmono.pipeline.model.settings import Tolerances
+from ..certification.budget import Budget
+from ..certification.decay import holds
+from ..certification.geometry import essential_rows, has_full_rank
+from ..certification.point import Point
+from ..certification.settings import Tolerances
+from .attempt import FIRST_MARGIN, Start, is_small
+from .hulls import hull_of, keep_rows, least_prominent
+from .trust_region import trust_region
 
 CHOICES = 3
 

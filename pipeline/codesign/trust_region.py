@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmono.pipeline.certification.budget import Budget
-from kmono.pipeline.certification.conditions import QUICK_LP, Move, add_conditions, terms
-from kmono.pipeline.certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
-from kmono.pipeline.certification.geometry import basis_rows, has_full_rank, witnesses
-from kmono.pipeline.certification.point import NOISE, Point
-from kmono.pipeline.certification.weights import reweigh
-from kmono.pipeline.codesign.relaxation import relax
-from kmono.pipeline.codesign.start import Start, Step, is_small
-from kmono.pipeline.model.settings import Tolerances
-from kmono.solvers.affine import Affine, Builder
+from ...solvers.affine import Affine, Builder
+from ..certification.budget import Budget
+from ..certification.conditions import QUICK_LP, Move, add_conditions, terms
+from ..certification.decay import reweigh
+from ..certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
+from ..certification.geometry import basis_rows, has_full_rank, witnesses
+from ..certification.point import NOISE, Point
+from ..certification.settings import Tolerances
+from .attempt import Start, Step, is_small
+from .relaxation import relax
 
 # The most coefficients in an LP that is solved once for a start, and in one that is solved at every step.
 LARGEST_LP = 1_000_000

@@ -6,12 +6,12 @@ from enum import Enum
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.geometry import essential_rows, interior_point
-from kmono.pipeline.certification.problem import Problem
-from kmono.pipeline.certification.rounding import first_failure
-from kmono.pipeline.codesign.loop import Loop, Reached
-from kmono.pipeline.codesign.outcome import Candidate, Design, Verdict
+from ..certification.geometry import essential_rows, interior_point
+from ..certification.problem import Problem
+from ..certification.rounding import first_failure
+from ..proof.certificate import Certificate
+from .loop import Loop, Reached
+from .outcome import Candidate, Design, Verdict
 
 PROPERTIES = {
     "monotone": "monotone",

@@ -13,14 +13,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-from kmono.pipeline.model import interval
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import Call, Expression, Name, Number, Power, Product, Sum, show
-from kmono.pipeline.model.interval import REALS, Interval
-from kmono.pipeline.model.numbers import LARGEST
-from kmono.pipeline.model.quotient import Quotient, add_all
-from kmono.pipeline.model.ranges import Box, evaluate
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..messages import quote
+from . import interval
+from .expression import Call, Expression, Name, Number, Power, Product, Sum, show
+from .interval import REALS, Interval
+from .literals import LARGEST
+from .quotient import Quotient, add_all
+from .ranges import Box, evaluate
 
 Need = Literal["nonzero", "positive", "nonnegative"]
 _ODD, _EVEN = ("sin", "tan", "atan", "tanh", "sinh"), ("cos", "cosh")

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from kmono.pipeline.model import interval
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.interval import REALS, UNIT, Interval, total
-from kmono.pipeline.model.quotient import Quotient, TooLarge
-from kmono.pipeline.model.ranges import connected, product
-from kmono.pipeline.model.rational import ONE
-from kmono.pipeline.vertices.relaxation import relax
-from kmono.pipeline.vertices.subdivision import Cell, Subdivision
+from . import interval
+from .algebra import Algebra
+from .interval import REALS, UNIT, Interval, total
+from .monotone_bounds import relax
+from .quotient import Quotient, TooLarge
+from .ranges import connected, product
+from .rational import ONE
+from .subdivision import Cell, Subdivision
 
 # A unit of work takes some tens of microseconds. As it runs out, bounds get looser instead of slower.
 _WORK = 200_000

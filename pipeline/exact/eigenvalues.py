@@ -11,9 +11,9 @@ from typing import Any
 import flint
 import numpy as np
 
-from kmono.pipeline.model.interval import PRECISION, Interval, to_ball, to_fmpq
-from kmono.pipeline.model.ranges import connected
-from kmono.pipeline.model.rational import Matrix
+from .interval import PRECISION, Interval, to_ball, to_fmpq
+from .ranges import connected
+from .rational import Matrix
 
 # Past these sizes a proof would take longer than the search that it saves.
 _MAX_BITS = 30_000

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import MINUS_SIGNS, parse_number
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..messages import quote
+from .literals import MINUS_SIGNS, parse_number
 
 MAX_CHARACTERS = 10_000
 MAX_LEVELS = 100

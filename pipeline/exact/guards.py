@@ -10,14 +10,14 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra, Guard
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import show
-from kmono.pipeline.model.interval import Interval
-from kmono.pipeline.model.quotient import Quotient
-from kmono.pipeline.model.text import quote
-from kmono.pipeline.vertices.bounds import Bounder
-from kmono.pipeline.vertices.subdivision import inner_point
+from ..errors import InputError
+from ..messages import quote
+from .algebra import Algebra, Guard
+from .bounds import Bounder
+from .expression import show
+from .interval import Interval
+from .quotient import Quotient
+from .subdivision import inner_point
 
 
 def prove_defined(bounder: Bounder, guards: Iterable[Guard], states: int) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 
 import flint
 
-from kmono.pipeline.model.rational import ONE, ZERO
+from .rational import ONE, ZERO
 
 # The only floats are the two infinities.
 End = Fraction | float

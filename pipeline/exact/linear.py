@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import FUNCTIONS, Call, Expression, Name, Product, Sum, names, show, walk
-from kmono.pipeline.model.numbers import within_range
-from kmono.pipeline.model.rational import ONE, ZERO
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..messages import quote
+from .algebra import Algebra
+from .expression import FUNCTIONS, Call, Expression, Name, Product, Sum, names, show, walk
+from .literals import within_range
+from .rational import ONE, ZERO
 
 Split = tuple[Expression | None, dict[str, Fraction]]
 

@@ -11,8 +11,8 @@ from fractions import Fraction
 import flint
 import numpy as np
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..messages import quote
 
 MAX_DIGITS = 200_000
 MAX_EXPONENT = 1000

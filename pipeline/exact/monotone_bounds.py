@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 
-from kmono.pipeline.model.interval import REALS, UNIT, End, Interval, power, total
-from kmono.pipeline.model.quotient import Quotient, TooLarge
-from kmono.pipeline.model.ranges import Box, evaluate
-from kmono.pipeline.model.rational import ONE, ZERO
+from .interval import REALS, UNIT, End, Interval, power, total
+from .quotient import Quotient, TooLarge
+from .ranges import Box, evaluate
+from .rational import ONE, ZERO
 
 _MAX_STEPS = 60
 _MAX_WORK = 10_000

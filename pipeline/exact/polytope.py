@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Sequence
 from fractions import Fraction
 
-from kmono.pipeline.model.interval import Interval
-from kmono.pipeline.model.rational import ZERO, Vector
+from .interval import Interval
+from .rational import ZERO, Vector
 
 # The points t with normal · t in the interval.
 Slab = tuple[Vector, Interval]

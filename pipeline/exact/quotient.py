@@ -10,8 +10,8 @@ from typing import Any
 
 import flint
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.interval import of_fmpq, to_fmpq
+from ..errors import InputError
+from .interval import of_fmpq, to_fmpq
 
 MAX_DEGREE = 256
 MAX_TERMS = 2000

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import flint
 
-from kmono.pipeline.model.interval import PRECISION, Interval, hull, of_ball, of_fmpq, to_fmpq, total
-from kmono.pipeline.model.quotient import Quotient
+from .interval import PRECISION, Interval, hull, of_ball, of_fmpq, to_fmpq, total
+from .quotient import Quotient
 
 T = TypeVar("T")
 Box = Mapping[int, Interval]

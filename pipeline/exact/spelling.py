@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 
-from kmono.pipeline.model.rational import Matrix, decimal, spell
+from .rational import Matrix, decimal, spell
 
 DIGITS = 6
 LONGEST_CELL = 12

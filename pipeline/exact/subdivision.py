@@ -8,11 +8,11 @@ import itertools
 from contextlib import suppress
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.interval import INFINITY, End, Interval, hull, total
-from kmono.pipeline.model.quotient import Quotient, TooLarge
-from kmono.pipeline.model.rational import ONE, ZERO
-from kmono.pipeline.vertices.relaxation import enclose_far
+from .algebra import Algebra
+from .interval import INFINITY, End, Interval, hull, total
+from .monotone_bounds import enclose_far
+from .quotient import Quotient, TooLarge
+from .rational import ONE, ZERO
 
 Cell = dict[int, Interval]
 _ACCURACY = Fraction(1, 50_000)

@@ -1,1 +1,1 @@
-"""Systems, controllers, goals and settings as frozen data, and their readers."""
+"""What the user describes, as frozen data: system, controller, goal, network and settings."""

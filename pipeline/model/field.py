@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import Call, Expression, Name, Number, Power, Sum, parse_expression, walk
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Equations, Function, System
+from ..errors import InputError
+from ..exact.expression import Call, Expression, Name, Number, Power, Sum, parse_expression, walk
+from ..exact.rational import Array
+from .system import Equations, Function, System
 
 Values = Mapping[str, Any]
 Compiled = Callable[[Values], Any]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.expression import parse_expression
-from kmono.pipeline.model.interval import End, Interval, pi
-from kmono.pipeline.model.system import Formulas
+from ..exact.algebra import Algebra
+from ..exact.expression import parse_expression
+from ..exact.interval import End, Interval, pi
+from .system import Formulas
 
 
 def value_of(formula: str) -> Interval:

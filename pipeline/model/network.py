@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numerals import exact
-from kmono.pipeline.model.rational import ONE, Array, decimal
-from kmono.pipeline.model.system import Form, System
-from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES, Choice, Wiring
+from ..errors import InputError
+from ..exact.rational import ONE, Array, decimal
+from ..exact.spelling import exact
+from .network_settings import MAX_EDGES, MAX_NODES, Choice, Wiring
+from .system import Form, System
 
 Indices = NDArray[np.int64]
 # Weights, slopes and scales up to this size can be multiplied and summed without overflow.

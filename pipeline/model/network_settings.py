@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
 
 Source = Literal["none", "file", "random", "ring", "grid", "scale_free"]
 Coupling = Literal["linear", "diffusive", "tanh", "bounded"]

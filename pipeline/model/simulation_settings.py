@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
 
 METHODS = ("LSODA", "Radau", "BDF", "RK45", "DOP853")
 

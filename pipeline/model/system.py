@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-from kmono.pipeline.model.rational import ONE, ZERO, Matrix, Vector
+from ..exact.rational import ONE, ZERO, Matrix, Vector
 
 Form = Literal["sum", "max"]
 Kind = Literal["monotone", "monotone_contracting", "contracting", "dissipative"]

@@ -1,1 +1,1 @@
-"""Weights, supply rates and the network theorems."""
+"""The network theorems: supply rates, scalings and modular design."""

@@ -6,18 +6,18 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-from kmono.pipeline.codesign.outcome import Progress
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.certificate import FORMS, NetworkCertificate
-from kmono.pipeline.network.claims import prove
-from kmono.pipeline.network.derivatives import Derivatives, derivatives
-from kmono.pipeline.network.graph import Network
-from kmono.pipeline.network.modular import Designer
-from kmono.pipeline.network.outcome import NetworkResult, NodeResult
-from kmono.pipeline.network.scalings import binding_nodes
-from kmono.pipeline.network.settings import Theorem
-from kmono.pipeline.network.supply import Fit, fit_supplies
-from kmono.pipeline.network.verify import statement
+from ..certification.settings import Settings
+from ..codesign.outcome import Progress
+from ..model.network import Network
+from ..model.network_settings import Theorem
+from ..proof.link_bounds import Derivatives, derivatives
+from ..proof.network_certificate import FORMS, NetworkCertificate
+from ..proof.network_verify import statement
+from .claims import prove
+from .modular import Designer
+from .network_result import NetworkResult, NodeResult
+from .scalings import binding_nodes
+from .supply import Fit, fit_supplies
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected, growth
-from kmono.pipeline.certification.decimals import round_down
-from kmono.pipeline.model.rational import Array, Vector, decimal
-from kmono.pipeline.model.system import Form
-from kmono.pipeline.network.certificate import FORMS, Claim, NetworkCertificate
-from kmono.pipeline.network.check import check_network, is_acyclic, is_monotone, loads, scaled_links, supplied
-from kmono.pipeline.network.derivatives import Derivatives, counted_self_terms, self_term_room, unit_room
-from kmono.pipeline.network.graph import LARGEST, Network
-from kmono.pipeline.network.supply import Fit
+from ..certification.decimals import round_down
+from ..exact.rational import Array, Vector, decimal
+from ..model.network import LARGEST, Network
+from ..model.system import Form
+from ..proof.certificate import Certificate
+from ..proof.check import Rejected, growth
+from ..proof.link_bounds import Derivatives, counted_self_terms, self_term_room, unit_room
+from ..proof.network_certificate import FORMS, Claim, NetworkCertificate
+from ..proof.network_check import check_network, is_acyclic, is_monotone, loads, scaled_links, supplied
+from .supply import Fit
 
 DIGITS = 6
 

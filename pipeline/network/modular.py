@@ -9,17 +9,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.certification.decimals import round_down, significant
-from kmono.pipeline.codesign.design import design
-from kmono.pipeline.codesign.outcome import Design, Progress
-from kmono.pipeline.model.rational import ONE, Array, Vector, decimal
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.model.system import Form, Goal, spread
-from kmono.pipeline.network.derivatives import Derivatives, counted_self_terms
-from kmono.pipeline.network.graph import LARGEST, Network
-from kmono.pipeline.network.outcome import NodeResult
-from kmono.pipeline.network.supply import Fit, Supply, required_r
-from kmono.pipeline.vertices.derive import enclose
+from ..certification.decimals import round_down, significant
+from ..certification.settings import Settings
+from ..codesign.design import design
+from ..codesign.outcome import Design, Progress
+from ..exact.rational import ONE, Array, Vector, decimal
+from ..model.network import LARGEST, Network
+from ..model.system import Form, Goal, spread
+from ..proof.link_bounds import Derivatives, counted_self_terms
+from ..vertices.derive import enclose
+from .network_result import NodeResult
+from .supply import Fit, Supply, required_r
 
 
 class Designer:

@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from kmono.pipeline.codesign.outcome import Design, Verdict
-from kmono.pipeline.model.system import System
-from kmono.pipeline.network.certificate import NetworkCertificate
-from kmono.pipeline.network.graph import Network
-from kmono.pipeline.network.settings import Theorem
-from kmono.pipeline.vertices.enclosure import Enclosure
-from kmono.pipeline.vertices.scope import Scope, scope_of
+from ..codesign.outcome import Design, Verdict
+from ..model.network import Network
+from ..model.network_settings import Theorem
+from ..model.system import System
+from ..proof.network_certificate import NetworkCertificate
+from ..vertices.enclosure import Enclosure
+from ..vertices.scope import Scope, scope_of
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.envelope import Envelope
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
+from ..certification.envelope import Envelope
+from ..exact.rational import Array
+from ..model.system import Form
+from ..proof.certificate import Certificate
 
 # Relative slack that keeps the weights positive, and the inequalities true after rounding.
 SLACK = 1e-10

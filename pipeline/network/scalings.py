@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.network.certificate import Scalings
-from kmono.pipeline.network.graph import Indices, Ports
+from ..exact.rational import Array
+from ..model.network import Indices, Ports
+from ..proof.network_certificate import Scalings
 
 # Relative gaps between the bounds on the eigenvalue: enough once the verdict is clear, and enough in any case.
 ACCURATE, EXHAUSTED = 1e-4, 1e-9

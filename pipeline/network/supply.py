@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Form
-from kmono.pipeline.network.certificate import FORMS, Scalings
-from kmono.pipeline.network.derivatives import TINY, Derivatives, counted_self_terms, unit_room
-from kmono.pipeline.network.graph import Network
-from kmono.pipeline.network.response import Response
-from kmono.pipeline.network.scalings import ACCURATE, Gains, find_scalings
-from kmono.pipeline.network.settings import Theorem
+from ..exact.rational import Array
+from ..model.network import Network
+from ..model.network_settings import Theorem
+from ..model.system import Form
+from ..proof.certificate import Certificate
+from ..proof.link_bounds import TINY, Derivatives, counted_self_terms, unit_room
+from ..proof.network_certificate import FORMS, Scalings
+from .response import Response
+from .scalings import ACCURATE, Gains, find_scalings
 
 # A redesign aims at this share of the small-gain limit, which leaves the network a decay rate.
 AIM = 0.9

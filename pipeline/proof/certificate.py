@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from kmono.pipeline.model.rational import Matrix, Vector
-from kmono.pipeline.model.system import Form, System
-from kmono.pipeline.vertices.enclosure import Enclosure
+from ..exact.rational import Matrix, Vector
+from ..model.system import Form, System
+from ..vertices.enclosure import Enclosure
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from __future__ import annotations
 from decimal import Decimal
 from fractions import Fraction
 
-from kmono.pipeline.certification.certificate import Certificate, closed_loop
-from kmono.pipeline.model.rational import ZERO, Matrix, Vector
-from kmono.pipeline.model.system import spread
+from ..exact.rational import ZERO, Matrix, Vector
+from ..model.system import spread
+from .certificate import Certificate, closed_loop
 
 
 class Rejected(Exception):

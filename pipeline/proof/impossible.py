@@ -15,12 +15,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.certification.spectrum import Spectrum, unreachable_modes
-from kmono.pipeline.model.rational import ONE, ZERO, Array, Matrix
-from kmono.pipeline.model.system import Equations, System
-from kmono.pipeline.model.text import quote
-from kmono.pipeline.vertices.attained import Sample, attained
-from kmono.pipeline.vertices.enclosure import Enclosure
+from ..exact.eigenvalues import Spectrum, unreachable_modes
+from ..exact.rational import ONE, ZERO, Array, Matrix
+from ..messages import quote
+from ..model.system import Equations, System
+from ..vertices.attained import Sample, attained
+from ..vertices.enclosure import Enclosure
 
 # In units of states³: about a quarter of a second of eigenvalues.
 _SCREENING_WORK = 5 * 10**7

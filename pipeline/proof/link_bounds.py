@@ -14,9 +14,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import ZERO, Array
-from kmono.pipeline.network.graph import Network
+from ..exact.rational import ZERO, Array
+from ..model.network import Network
+from .certificate import Certificate
 
 # The least normal double. Sizes are raised to it, which leaves every rounding error a relative one.
 TINY = sys.float_info.min

@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array, Vector
-from kmono.pipeline.model.system import Form
-from kmono.pipeline.network.graph import Indices, Network
-from kmono.pipeline.network.settings import Theorem
+from ..exact.rational import Array, Vector
+from ..model.network import Indices, Network
+from ..model.network_settings import Theorem
+from ..model.system import Form
+from .certificate import Certificate
 
 FORMS: dict[Theorem, Form] = {"out_degree": "sum", "in_degree": "max"}
 

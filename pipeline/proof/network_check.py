@@ -15,20 +15,13 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.model.rational import ONE, Array, Vector
-from kmono.pipeline.model.system import Form, Goal
-from kmono.pipeline.network.certificate import FORMS, Claim, NetworkCertificate, Scalings
-from kmono.pipeline.network.derivatives import (
-    TINY,
-    Derivatives,
-    counted_self_terms,
-    derivatives,
-    rounding_margin,
-    unit_room,
-)
-from kmono.pipeline.network.graph import Indices, Network
+from ..exact.rational import ONE, Array, Vector
+from ..model.network import Indices, Network
+from ..model.system import Form, Goal
+from .certificate import Certificate
+from .check import Rejected, check
+from .link_bounds import TINY, Derivatives, counted_self_terms, derivatives, rounding_margin, unit_room
+from .network_certificate import FORMS, Claim, NetworkCertificate, Scalings
 
 
 def check_network(certificate: NetworkCertificate) -> None:

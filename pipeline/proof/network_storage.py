@@ -12,22 +12,22 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected
-from kmono.pipeline.certification.storage import MAX_BYTES as MAX_JSON_BYTES
-from kmono.pipeline.certification.storage import certificate_document, parse_certificate
-from kmono.pipeline.model.arrays import reading
-from kmono.pipeline.model.documents import load_document
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import read_bytes, write_atomically
-from kmono.pipeline.model.keys import Section, choose, parse_flag
-from kmono.pipeline.model.numbers import describe, parse_exact, parse_number
-from kmono.pipeline.model.rational import decimal, spell
-from kmono.pipeline.network.certificate import Claim, NetworkCertificate, Scalings
-from kmono.pipeline.network.graph import Network, NodeKind
-from kmono.pipeline.network.matrices import check_size
-from kmono.pipeline.network.readers import MAX_BYTES, open_npz
-from kmono.pipeline.network.settings import Theorem, Wiring
+from ..errors import InputError
+from ..exact.literals import describe, parse_exact, parse_number
+from ..exact.rational import decimal, spell
+from ..model.network import Network, NodeKind
+from ..model.network_settings import Theorem, Wiring
+from ..reading.arrays import reading
+from ..reading.documents import load_document
+from ..reading.files import read_bytes, write_atomically
+from ..reading.keys import Section, choose, parse_flag
+from ..reading.weight_files import MAX_BYTES, open_npz
+from ..reading.weights import check_size
+from .certificate import Certificate
+from .check import Rejected
+from .network_certificate import Claim, NetworkCertificate, Scalings
+from .storage import MAX_BYTES as MAX_JSON_BYTES
+from .storage import certificate_document, parse_certificate
 
 T = TypeVar("T")
 FORMAT = "kmono-network-certificate/1"

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from scipy import sparse
 
-from kmono.pipeline.certification.check import Rejected
-from kmono.pipeline.certification.verify import verify
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numerals import at_least, exact
-from kmono.pipeline.model.text import count, quote
-from kmono.pipeline.network.certificate import NetworkCertificate
-from kmono.pipeline.network.check import check_network
-from kmono.pipeline.network.graph import Network
-from kmono.pipeline.network.matrices import Weights
-from kmono.pipeline.network.readers import read_weights
-from kmono.pipeline.network.settings import Layout, NetworkSettings
-from kmono.pipeline.vertices.scope import scope_of
+from ..errors import InputError
+from ..exact.spelling import at_least, exact
+from ..messages import count, quote
+from ..model.network import Network
+from ..model.network_settings import Layout, NetworkSettings
+from ..reading.weight_files import read_weights
+from ..reading.weights import Weights
+from ..vertices.scope import scope_of
+from .check import Rejected
+from .network_certificate import NetworkCertificate
+from .network_check import check_network
+from .verify import verify
 
 
 def verify_network(certificate: NetworkCertificate, weights: Path | None = None, lower: Path | None = None) -> str:

@@ -7,18 +7,18 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.documents import load_document
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import MEGABYTE, write_atomically
-from kmono.pipeline.model.keys import Section, choose
-from kmono.pipeline.model.matrices import compact_document, dense_document, from_rows, parse_sparse, read_cells
-from kmono.pipeline.model.numbers import describe, parse_exact
-from kmono.pipeline.model.rational import Matrix, Vector, spell
-from kmono.pipeline.model.reader import parse_goal, parse_system
-from kmono.pipeline.model.system import Equations, Form, System
-from kmono.pipeline.model.writer import goal_document, system_document
-from kmono.pipeline.vertices.enclosure import Enclosure
+from ..errors import InputError
+from ..exact.literals import describe, parse_exact
+from ..exact.rational import Matrix, Vector, spell
+from ..model.system import Equations, Form, System
+from ..reading.documents import load_document
+from ..reading.files import MEGABYTE, write_atomically
+from ..reading.keys import Section, choose
+from ..reading.matrices import compact_document, dense_document, from_rows, parse_sparse, read_cells
+from ..reading.system_file import parse_goal, parse_system
+from ..reading.system_writer import goal_document, system_document
+from ..vertices.enclosure import Enclosure
+from .certificate import Certificate
 
 T = TypeVar("T")
 FORMAT = "kmono-certificate/1"

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.system import Equations
-from kmono.pipeline.vertices.containment import contains
-from kmono.pipeline.vertices.derive import enclose
+from ..errors import InputError
+from ..model.system import Equations
+from ..vertices.containment import contains
+from ..vertices.derive import enclose
+from .certificate import Certificate
+from .check import Rejected, check
 
 
 def verify(certificate: Certificate) -> None:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.model.errors import InputError, unmasking_interrupts
-from kmono.pipeline.model.files import MAX_BYTES, MEGABYTE, read_bytes
-from kmono.pipeline.model.matlab import PLAIN, list_variables
-from kmono.pipeline.model.text import quote
+from ..errors import InputError, unmasking_interrupts
+from ..messages import quote
+from .files import MAX_BYTES, MEGABYTE, read_bytes
+from .matlab import PLAIN, list_variables
 
 MAX_ENTRIES = 2_500_000
 

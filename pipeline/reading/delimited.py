@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import MINUS_SIGNS, looks_numeric, parse_number
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.tables import with_points
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..exact.literals import MINUS_SIGNS, looks_numeric, parse_number
+from ..exact.rational import Array
+from ..messages import quote
+from .tables import with_points
 
 SAMPLE = 30
 _LINE = re.compile(r"^.*\S.*$", re.MULTILINE)

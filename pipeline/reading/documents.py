@@ -14,9 +14,10 @@ from typing import Any
 
 import yaml
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import MAX_BYTES
-from kmono.pipeline.model.text import quote, read_text
+from ..errors import InputError
+from ..messages import quote
+from .files import MAX_BYTES
+from .text import read_text
 
 MAX_NODES = 1_000_000
 MAX_DEPTH = 30

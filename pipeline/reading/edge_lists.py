@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.text import count, quote
-from kmono.pipeline.network.delimited import Table, is_word
-from kmono.pipeline.network.matrices import Weights, canonical, from_links, undirected
-from kmono.pipeline.network.settings import Layout
+from ..errors import InputError
+from ..messages import count, quote
+from ..model.network_settings import Layout
+from .delimited import Table, is_word
+from .weights import Weights, canonical, from_links, undirected
 
 _ROLES = (
     re.compile(r"(source|src|from|origin|tail|sender|start)(node)?(id)?|(node|id|vertex)[1a]"),

@@ -10,9 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from kmono.pipeline.model.constants import inside, value_of
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import (
+from ..errors import InputError
+from ..exact.expression import (
     FUNCTIONS,
     MAX_CHARACTERS,
     PI,
@@ -24,16 +23,17 @@ from kmono.pipeline.model.expression import (
     show,
     walk,
 )
-from kmono.pipeline.model.field import check_example
-from kmono.pipeline.model.interval import End, Interval, round_outward
-from kmono.pipeline.model.keys import Section, suggest
-from kmono.pipeline.model.linear import split_linear
-from kmono.pipeline.model.matrices import MAX_STATES
-from kmono.pipeline.model.numbers import describe, looks_numeric, parse_extended, parse_number, within_range
-from kmono.pipeline.model.rational import Matrix, spell
-from kmono.pipeline.model.system import EXACT, Equations, Formulas, Function, Range
-from kmono.pipeline.model.tables import split_row
-from kmono.pipeline.model.text import quote
+from ..exact.interval import End, Interval, round_outward
+from ..exact.linear import split_linear
+from ..exact.literals import describe, looks_numeric, parse_extended, parse_number, within_range
+from ..exact.rational import Matrix, spell
+from ..messages import quote
+from ..model.field import check_example
+from ..model.irrational_ends import inside, value_of
+from ..model.system import EXACT, Equations, Formulas, Function, Range
+from .keys import Section, suggest
+from .matrices import MAX_STATES
+from .tables import split_row
 
 CONTINUOUS_ONLY = "kmono works in continuous time, so give the continuous-time model (d2c converts one)"
 MAX_NAMES = 50_000

@@ -7,7 +7,7 @@ import stat
 import uuid
 from pathlib import Path
 
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
 
 MEGABYTE = 10**6
 MAX_BYTES = 20 * MEGABYTE

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.network.graph import Indices
-from kmono.pipeline.network.matrices import canonical, check_size
-from kmono.pipeline.network.settings import NetworkSettings
+from ..model.network import Indices
+from ..model.network_settings import NetworkSettings
+from .weights import canonical, check_size
 
 
 def generate(settings: NetworkSettings, size: int, seed: int) -> sparse.csr_array:

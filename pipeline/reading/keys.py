@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import describe
-from kmono.pipeline.model.text import quote
+from ..errors import InputError
+from ..exact.literals import describe
+from ..messages import quote
 
 T = TypeVar("T")
 Name = TypeVar("Name", bound=str)

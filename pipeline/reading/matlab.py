@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import MEGABYTE
+from ..errors import InputError
+from .files import MEGABYTE
 
 PLAIN = "save A, B and C as plain matrices (in MATLAB, ssdata takes them out of a model)"
 _MAX_INFLATED = 100 * MEGABYTE

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kmono.pipeline.model.arrays import MAX_ENTRIES, Archive, load_npy, real_array
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import looks_numeric, parse_count, parse_number
-from kmono.pipeline.model.rational import Matrix, Vector, spell
-from kmono.pipeline.model.tables import has_semicolons, matlab_rows, split_row, table_rows
-from kmono.pipeline.model.text import count, quote, read_text
+from ..errors import InputError
+from ..exact.literals import looks_numeric, parse_count, parse_number
+from ..exact.rational import Matrix, Vector, spell
+from ..messages import count, quote
+from .arrays import MAX_ENTRIES, Archive, load_npy, real_array
+from .tables import has_semicolons, matlab_rows, split_row, table_rows
+from .text import read_text
 
 T = TypeVar("T")
 MAX_STATES = 200

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import suggest
-from kmono.pipeline.model.rational import Array, decimal
-from kmono.pipeline.model.system import Equations, System
-from kmono.pipeline.model.text import count, quote
-from kmono.pipeline.network.description import SUFFIXES, Description, NodeTable, read_description
-from kmono.pipeline.network.generators import generate
-from kmono.pipeline.network.graph import Indices, Network, NodeKind
-from kmono.pipeline.network.matrices import Weights, as_weights
-from kmono.pipeline.network.readers import read_weights
-from kmono.pipeline.network.settings import MAX_NODES, NetworkSettings
+from ..errors import InputError
+from ..exact.rational import Array, decimal
+from ..messages import count, quote
+from ..model.network import Indices, Network, NodeKind
+from ..model.network_settings import MAX_NODES, NetworkSettings
+from ..model.system import Equations, System
+from .generators import generate
+from .keys import suggest
+from .network_file import SUFFIXES, Description, NodeTable, read_description
+from .weight_files import read_weights
+from .weights import Weights, as_weights
 
 
 def build_network(settings: NetworkSettings, system: System, seed: int) -> Network:

@@ -10,19 +10,20 @@ from typing import Any, get_args
 
 import numpy as np
 
-from kmono.pipeline.model.documents import load_document
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import Section, choose, fold, parse_flag
-from kmono.pipeline.model.matrices import parse_matrix
-from kmono.pipeline.model.numbers import describe, parse_count, parse_number
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.reader import load_system, parse_system
-from kmono.pipeline.model.system import System
-from kmono.pipeline.model.text import quote, read_text
-from kmono.pipeline.network.delimited import Table, is_word
-from kmono.pipeline.network.matrices import Weights, as_weights
-from kmono.pipeline.network.readers import MAX_BYTES, read_weights
-from kmono.pipeline.network.settings import Choice, Coupling, Layout, NetworkSettings, Wiring
+from ..errors import InputError
+from ..exact.literals import describe, parse_count, parse_number
+from ..exact.rational import Array
+from ..messages import quote
+from ..model.network_settings import Choice, Coupling, Layout, NetworkSettings, Wiring
+from ..model.system import System
+from .delimited import Table, is_word
+from .documents import load_document
+from .keys import Section, choose, fold, parse_flag
+from .matrices import parse_matrix
+from .system_file import load_system, parse_system
+from .text import read_text
+from .weight_files import MAX_BYTES, read_weights
+from .weights import Weights, as_weights
 
 SUFFIXES = (".yaml", ".yml", ".json")
 _SETTINGS: dict[str, Callable[[Any], Any]] = {

@@ -10,24 +10,16 @@ from typing import Any, get_args
 
 import numpy as np
 
-from kmono.pipeline.model.arrays import Archive
-from kmono.pipeline.model.documents import Lined, load_document
-from kmono.pipeline.model.equations import CONTINUOUS_ONLY, parse_equations
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import Section, choose, fold, parse_flag, suggest
-from kmono.pipeline.model.matrices import (
-    MAX_STATES,
-    column_beside,
-    parse_matrix,
-    parse_square,
-    parse_table,
-    parse_vector,
-    parse_vertices,
-)
-from kmono.pipeline.model.numbers import describe, parse_count, parse_extended, parse_number
-from kmono.pipeline.model.rational import ONE, ZERO, Matrix, Vector
-from kmono.pipeline.model.system import Controller, Equations, Form, Goal, Kind, Range, System
-from kmono.pipeline.model.text import count, quote
+from ..errors import InputError
+from ..exact.literals import describe, parse_count, parse_extended, parse_number
+from ..exact.rational import ONE, ZERO, Matrix, Vector
+from ..messages import count, quote
+from ..model.system import Controller, Equations, Form, Goal, Kind, Range, System
+from .arrays import Archive
+from .documents import Lined, load_document
+from .equations import CONTINUOUS_ONLY, parse_equations
+from .keys import Section, choose, fold, parse_flag, suggest
+from .matrices import MAX_STATES, column_beside, parse_matrix, parse_square, parse_table, parse_vector, parse_vertices
 
 _PLANTS = ("A", "vertices", "dynamics")
 _EQUATION_KEYS = ("parameters", "functions", "domain", "inputs", "outputs")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from kmono.pipeline.model.matrices import compact_document, dense_document
-from kmono.pipeline.model.rational import Matrix, spell
-from kmono.pipeline.model.system import EXACT, Bound, Controller, Equations, Goal, Range, System
+from ..exact.rational import Matrix, spell
+from ..model.system import EXACT, Bound, Controller, Equations, Goal, Range, System
+from .matrices import compact_document, dense_document
 
 
 def system_document(system: System) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import re
 
-from kmono.pipeline.model.arrays import MAX_ENTRIES
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.numbers import MINUS_SIGNS, looks_numeric
-from kmono.pipeline.model.text import count, quote
+from ..errors import InputError
+from ..exact.literals import MINUS_SIGNS, looks_numeric
+from ..messages import count, quote
+from .arrays import MAX_ENTRIES
 
 Row = tuple[int, list[str]]
 

@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them, and users' text in messages."""
+"""Text files as editors and spreadsheets save them."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import MAX_BYTES, read_bytes
+from ..errors import InputError
+from .files import MAX_BYTES, read_bytes
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -51,17 +51,3 @@ def _decode(data: bytes) -> str:
         mended = data.decode(errors="replace")
         strays, wide = mended.count("\ufffd"), len(mended) - len(mended.encode("ascii", errors="ignore"))
         return mended if 3 * strays <= wide else data.decode("cp1252", errors="replace")
-
-
-def quote(value: object, width: int = 60) -> str:
-    """A user's value for a one-line message: short, in backticks, with no control character."""
-    if isinstance(value, int) and value.bit_length() > 200:
-        return "a very long number"
-    text = " ".join(str(value)[: 4 * width].split())
-    text = text if len(text) <= width else text[: width - 3] + "..."
-    return "`" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text) + "`"
-
-
-def count(number: int, noun: str, plural: str = "") -> str:
-    """As in "1 row" and "3 rows"."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

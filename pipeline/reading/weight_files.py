@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.model.arrays import reading
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.files import MEGABYTE, read_bytes
-from kmono.pipeline.model.keys import suggest
-from kmono.pipeline.model.matlab import list_variables
-from kmono.pipeline.model.numbers import MINUS_SIGNS
-from kmono.pipeline.model.text import quote, read_text
-from kmono.pipeline.network.matrices import Weights, canonical, check_size, from_graph
-from kmono.pipeline.network.settings import NetworkSettings
-from kmono.pipeline.network.text_weights import parse_table
+from ..errors import InputError
+from ..exact.literals import MINUS_SIGNS
+from ..messages import quote
+from ..model.network_settings import NetworkSettings
+from .arrays import reading
+from .edge_lists import parse_table
+from .files import MEGABYTE, read_bytes
+from .keys import suggest
+from .matlab import list_variables
+from .text import read_text
+from .weights import Weights, canonical, check_size, from_graph
 
 MAX_BYTES = 2000 * MEGABYTE
 _EDGE_LISTS = (".edgelist", ".edges", ".edge", ".el", ".konect", ".ncol")

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.keys import fold
-from kmono.pipeline.model.numbers import parse_number
-from kmono.pipeline.model.rational import Array, decimal
-from kmono.pipeline.model.text import quote
-from kmono.pipeline.network.graph import LARGEST, Indices
-from kmono.pipeline.network.settings import MAX_EDGES, MAX_NODES
+from ..errors import InputError
+from ..exact.literals import parse_number
+from ..exact.rational import Array, decimal
+from ..messages import quote
+from ..model.network import LARGEST, Indices
+from ..model.network_settings import MAX_EDGES, MAX_NODES
+from .keys import fold
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from kmono.pipeline.reporting.style import canvas, label
+from .style import canvas, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,14 +9,14 @@ from dataclasses import astuple, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kmono.pipeline.codesign.outcome import Iterate
-from kmono.pipeline.model.files import write_atomically
-from kmono.pipeline.reporting.terminal import plain
+from ..codesign.outcome import Iterate
+from ..reading.files import write_atomically
+from .terminal import plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from kmono.pipeline.result import Result
+    from ..result import Result
 
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 

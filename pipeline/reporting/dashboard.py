@@ -14,8 +14,8 @@ from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.reporting.store import Store
+from ..errors import InputError
+from .mlflow_store import Store
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000

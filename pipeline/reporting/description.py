@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from kmono.pipeline.model.numerals import aligned, brief, listed
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.system import EXACT, Controller, Equations, Formulas, Goal, Range, System
-from kmono.pipeline.model.text import count
-from kmono.pipeline.reporting.wording import Row, control_law
+from ..exact.rational import Matrix
+from ..exact.spelling import aligned, brief, listed
+from ..messages import count
+from ..model.system import EXACT, Controller, Equations, Formulas, Goal, Range, System
+from .wording import Row, control_law
 
 
 def describe(system: System, most: int) -> list[Row]:

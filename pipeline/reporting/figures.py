@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from kmono.pipeline.result import Result
+    from ..result import Result
 
 CAPTIONS = {
     "cone.png": "The cone {x: K x ≥ 0}, or the norm's unit ball. Where it cannot be drawn, the entries of K.",
@@ -38,15 +38,15 @@ def write_figures(result: Result, folder: Path) -> list[Path]:
         else:
             written.append(folder / name)
     if result.network:
-        from kmono.pipeline.reporting.network_figures import write_network_figures
+        from .network_figures import write_network_figures
 
         written = write_network_figures(result.network, result.network_simulation, folder) + written
     return written
 
 
 def _drawings(result: Result) -> dict[str, Callable[[Path], None]]:
-    from kmono.pipeline.reporting.search_figures import draw_cones, draw_margin
-    from kmono.pipeline.reporting.trajectory_figures import draw_phase_portrait, draw_responses
+    from .search_figures import draw_cones, draw_margin
+    from .trajectory_figures import draw_phase_portrait, draw_responses
 
     design, drawings = result.design, dict[str, Callable[[Path], None]]()
     if design.certificate or design.best:

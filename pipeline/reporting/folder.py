@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from kmono.pipeline.certification.storage import enclosure_document, save_certificate
-from kmono.pipeline.model.files import write_atomically
-from kmono.pipeline.model.writer import system_document
-from kmono.pipeline.result import Result
+from ..proof.storage import enclosure_document, save_certificate
+from ..reading.files import write_atomically
+from ..reading.system_writer import system_document
+from ..result import Result
 
 RESULT = "result.json"
 CERTIFICATE = "certificate.json"
@@ -47,16 +47,16 @@ class RunFolder:
             F = None if best.F is None else best.F.tolist()
             self.write("best_point.json", {"format": "kmono-point/1", "K": best.K.tolist(), "F": F})
         if result.network and result.network.certificate:
-            from kmono.pipeline.network.storage import save_network_certificate
+            from ..proof.network_storage import save_network_certificate
 
             self.files += save_network_certificate(result.network.certificate, self.path)
         enclosure = {"system": system_document(result.system), "jacobian": enclosure_document(result.jacobian)}
         self.write("enclosure.json", {"format": "kmono-enclosure/1", **enclosure}, indent=None)
 
     def save_report(self, result: Result) -> None:
-        from kmono.pipeline.reporting.figures import write_figures
-        from kmono.pipeline.reporting.page import write_report
-        from kmono.pipeline.reporting.tables import write_tables
+        from .csv_files import write_tables
+        from .figures import write_figures
+        from .page import write_report
 
         self.files += write_tables(result, self.path)
         figures = write_figures(result, self.path)
@@ -64,7 +64,7 @@ class RunFolder:
         self.files.append(write_report(result, self.path, figures))
 
     def save_error_report(self, reason: str) -> None:
-        from kmono.pipeline.reporting.page import write_error_report
+        from .page import write_error_report
 
         self.files.append(write_error_report(reason, self.path))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
-from kmono.pipeline.model.errors import InputError
+from ..errors import InputError
 
 DEFAULT_FOLDER = "mlruns"
 DATABASE = "mlflow.db"

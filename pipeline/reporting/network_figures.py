@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kmono.pipeline.network.graph import Network
-from kmono.pipeline.network.outcome import NetworkResult
-from kmono.pipeline.reporting.style import COLOURS, GREY, canvas
-from kmono.pipeline.simulation.network import NetworkSimulation
+from ..model.network import Network
+from ..network.network_result import NetworkResult
+from ..simulation.network_trajectories import NetworkSimulation
+from .style import COLOURS, GREY, canvas
 
 MOST_PIXELS = 200
 # Below this the distances are the integrator's error.

@@ -12,21 +12,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.codesign.outcome import Candidate
-from kmono.pipeline.model.files import write_atomically
-from kmono.pipeline.model.numerals import as_matlab, as_python, listed
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.system import System
-from kmono.pipeline.model.text import count
-from kmono.pipeline.reporting import wording
-from kmono.pipeline.reporting.description import describe, matrix_row
-from kmono.pipeline.reporting.figures import CAPTIONS
-from kmono.pipeline.reporting.terminal import plain
-from kmono.pipeline.reporting.wording import Row
+from ..codesign.outcome import Candidate
+from ..exact.rational import Matrix
+from ..exact.spelling import as_matlab, as_python, listed
+from ..messages import count
+from ..model.system import System
+from ..proof.certificate import Certificate
+from ..reading.files import write_atomically
+from . import wording
+from .description import describe, matrix_row
+from .figures import CAPTIONS
+from .terminal import plain
+from .wording import Row
 
 if TYPE_CHECKING:
-    from kmono.pipeline.result import Result
+    from ..result import Result
 
 REPORT = "report.html"
 MOST_LINES = 24

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from kmono.pipeline.codesign.outcome import Design, Iterate
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import System
-from kmono.pipeline.model.text import count
-from kmono.pipeline.reporting.shapes import Shape, frame, new_axes
-from kmono.pipeline.reporting.style import BLUE, COLOURS, GREY, canvas, label
+from ..codesign.outcome import Design, Iterate
+from ..exact.rational import Array
+from ..messages import count
+from ..model.system import System
+from .shapes import Shape, frame, new_axes
+from .style import BLUE, COLOURS, GREY, canvas, label
 
 MOST_TICKS = 12
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
+from ..exact.rational import Array
+from ..proof.certificate import Certificate
 
 # In three dimensions every pair of rows is tried for a corner, and for `sum` each pair gives one.
 MOST_ROWS_IN_SPACE = {"cone": 200, "max": 200, "sum": 30}

@@ -9,8 +9,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from kmono.pipeline.model.files import write_atomically
-from kmono.pipeline.reporting.terminal import plain
+from ..reading.files import write_atomically
+from .terminal import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from kmono.pipeline.reporting.terminal import plain
+from .terminal import plain
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -13,11 +13,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TextIO
 
-from kmono.pipeline.codesign.outcome import Iterate
-from kmono.pipeline.reporting.wording import Row, facts, title
+from ..codesign.outcome import Iterate
+from .wording import Row, facts, title
 
 if TYPE_CHECKING:
-    from kmono.pipeline.result import Result
+    from ..result import Result
 
 REFRESH_SECONDS = 0.1
 WIDEST = 110

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kmono.pipeline.model.errors import unmasking_interrupts
-from kmono.pipeline.reporting.store import Store, without_passwords
-from kmono.pipeline.reporting.terminal import plain
+from ..errors import unmasking_interrupts
+from .mlflow_store import Store, without_passwords
+from .terminal import plain
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.reporting.shapes import Shape, frame, new_axes
-from kmono.pipeline.reporting.style import BLUE, COLOURS, GREEN, GREY, RED, canvas, label
-from kmono.pipeline.simulation.checks import distance
-from kmono.pipeline.simulation.loop import ClosedLoop
-from kmono.pipeline.simulation.outcome import Trajectories
+from ..exact.rational import Array
+from ..proof.certificate import Certificate
+from ..simulation.closed_loop import ClosedLoop
+from ..simulation.promises import distance
+from ..simulation.record import Trajectories
+from .shapes import Shape, frame, new_axes
+from .style import BLUE, COLOURS, GREEN, GREY, RED, canvas, label
 
 MOST_PAIRS = 12
 ARROWS = 17

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.numerals import aligned, at_least, at_most, brief, listed
-from kmono.pipeline.model.rational import decimal
-from kmono.pipeline.model.system import Controller, Equations, System
-from kmono.pipeline.model.text import count
+from ..exact.rational import decimal
+from ..exact.spelling import aligned, at_least, at_most, brief, listed
+from ..messages import count
+from ..model.system import Controller, Equations, System
+from ..proof.certificate import Certificate
 
 if TYPE_CHECKING:
-    from kmono.pipeline.network.graph import Network
-    from kmono.pipeline.network.outcome import NetworkResult
-    from kmono.pipeline.result import Result
+    from ..model.network import Network
+    from ..network.network_result import NetworkResult
+    from ..result import Result
 
 # status: its name, and what it does and does not mean
 VERDICTS = {

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.field import vector_field
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Equations
+from ..exact.rational import Array
+from ..model.field import vector_field
+from ..model.system import Equations
+from ..proof.certificate import Certificate
 
 DIFFERENCE_STEP = 1e-6
 MOST_VERTICES = 64

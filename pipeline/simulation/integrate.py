@@ -10,10 +10,10 @@ import scipy.integrate
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.simulation.loop import ClosedLoop
-from kmono.pipeline.simulation.plan import Plan
-from kmono.pipeline.simulation.settings import SimulationSettings
+from ..exact.rational import Array
+from ..model.simulation_settings import SimulationSettings
+from .closed_loop import ClosedLoop
+from .plan import Plan
 
 MOST_STEPS = 20_000
 MOST_SECONDS = 60.0

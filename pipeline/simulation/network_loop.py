@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import Equations
-from kmono.pipeline.network.certificate import NetworkCertificate
-from kmono.pipeline.network.graph import NodeKind, Ports
-from kmono.pipeline.simulation.loop import ClosedLoop
-from kmono.pipeline.simulation.plan import start_box
+from ..exact.rational import Array
+from ..model.network import NodeKind, Ports
+from ..model.system import Equations
+from ..proof.network_certificate import NetworkCertificate
+from .closed_loop import ClosedLoop
+from .plan import start_box
 
 
 class NetworkLoop:

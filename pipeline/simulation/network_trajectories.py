@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.network.certificate import NetworkCertificate
-from kmono.pipeline.simulation.network_loop import NetworkLoop
-from kmono.pipeline.simulation.settings import SimulationSettings
+from ..exact.rational import Array
+from ..model.simulation_settings import SimulationSettings
+from ..proof.network_certificate import NetworkCertificate
+from .network_loop import NetworkLoop
 
 if TYPE_CHECKING:
     import pandas as pd

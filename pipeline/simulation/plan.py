@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import spread
-from kmono.pipeline.simulation.loop import ClosedLoop
-from kmono.pipeline.simulation.outcome import Pairs
-from kmono.pipeline.simulation.settings import SimulationSettings
+from ..exact.rational import Array
+from ..model.simulation_settings import SimulationSettings
+from ..model.system import spread
+from ..proof.certificate import Certificate
+from .closed_loop import ClosedLoop
+from .record import Pairs
 
 TIME_CONSTANTS = 7.0
 GROWTH_CONSTANTS = 4.0

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.system import spread
-from kmono.pipeline.simulation.outcome import Check, Trajectories
+from ..exact.rational import Array
+from ..model.system import spread
+from ..proof.certificate import Certificate
+from .record import Check, Trajectories
 
 # name: what to say if it passes, and if it fails
 SENTENCES = {

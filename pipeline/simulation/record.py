@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmono.pipeline.model.rational import Array
-from kmono.pipeline.model.text import count
+from ..exact.rational import Array
+from ..messages import count
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.simulation.checks import run_checks
-from kmono.pipeline.simulation.integrate import Integration
-from kmono.pipeline.simulation.loop import ClosedLoop
-from kmono.pipeline.simulation.outcome import Simulation, Trajectories
-from kmono.pipeline.simulation.plan import make_plan
-from kmono.pipeline.simulation.settings import SimulationSettings
+from ..model.simulation_settings import SimulationSettings
+from ..proof.certificate import Certificate
+from .closed_loop import ClosedLoop
+from .integrate import Integration
+from .plan import make_plan
+from .promises import run_checks
+from .record import Simulation, Trajectories
 
 # An integrator bounds the error of each step; over a whole trajectory it may grow by this much.
 ERROR_GROWTH = 300.0

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.constants import half_turns
-from kmono.pipeline.model.interval import UNIT, Interval
-from kmono.pipeline.model.quotient import Quotient, TooLarge
-from kmono.pipeline.model.ranges import evaluate
-from kmono.pipeline.model.rational import ONE, ZERO
-from kmono.pipeline.model.system import Formulas
+from ..exact.algebra import Algebra
+from ..exact.interval import UNIT, Interval
+from ..exact.quotient import Quotient, TooLarge
+from ..exact.ranges import evaluate
+from ..exact.rational import ONE, ZERO
+from ..model.irrational_ends import half_turns
+from ..model.system import Formulas
 
 
 def exact_signs(algebra: Algebra, formulas: Mapping[str, Formulas]) -> dict[int, Interval]:

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from kmono.pipeline.model.constants import inside
-from kmono.pipeline.model.interval import Interval
-from kmono.pipeline.model.numbers import LARGEST
-from kmono.pipeline.model.ranges import evaluate
-from kmono.pipeline.model.rational import ZERO, Matrix
-from kmono.pipeline.model.system import EXACT, Equations
-from kmono.pipeline.vertices.symbolic import Jacobian, Place
+from ..exact.interval import Interval
+from ..exact.literals import LARGEST
+from ..exact.ranges import evaluate
+from ..exact.rational import ZERO, Matrix
+from ..model.irrational_ends import inside
+from ..model.system import EXACT, Equations
+from .symbolic import Jacobian, Place
 
 _WORK = 50_000
 _STEPS = [Fraction(step) for step in ("0", "0.1", "0.5", "1", "2", "3", "10", "100")]

@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Sequence
 from fractions import Fraction
 
-from kmono.pipeline.model.ranges import connected
-from kmono.pipeline.model.rational import ONE, ZERO, Matrix
-from kmono.pipeline.vertices.enclosure import Enclosure
+from ..exact.ranges import connected
+from ..exact.rational import ONE, ZERO, Matrix
+from .enclosure import Enclosure
 
 _MAX_DIRECTIONS_TO_LIST = 8
 _MAX_CELLS = 4_000_000

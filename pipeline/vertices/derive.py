@@ -6,19 +6,19 @@ from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.interval import Interval, round_outward, total
-from kmono.pipeline.model.numbers import LARGEST
-from kmono.pipeline.model.quotient import Quotient
-from kmono.pipeline.model.ranges import connected
-from kmono.pipeline.model.rational import ONE, ZERO, Matrix
-from kmono.pipeline.model.system import Equations, System
-from kmono.pipeline.model.text import quote
-from kmono.pipeline.vertices.angles import exact_signs
-from kmono.pipeline.vertices.enclosure import Enclosure
-from kmono.pipeline.vertices.guards import prove_defined
-from kmono.pipeline.vertices.polytope import corners
-from kmono.pipeline.vertices.symbolic import Jacobian, Pattern, Place, Term, in_equation, parallel
+from ..errors import InputError
+from ..exact.guards import prove_defined
+from ..exact.interval import Interval, round_outward, total
+from ..exact.literals import LARGEST
+from ..exact.polytope import corners
+from ..exact.quotient import Quotient
+from ..exact.ranges import connected
+from ..exact.rational import ONE, ZERO, Matrix
+from ..messages import quote
+from ..model.system import Equations, System
+from .angles import exact_signs
+from .enclosure import Enclosure
+from .symbolic import Jacobian, Pattern, Place, Term, in_equation, parallel
 
 _DIGITS = 5
 _MOST_VERTICES = 32

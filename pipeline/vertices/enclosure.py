@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from kmono.pipeline.model.rational import Matrix
+from ..exact.rational import Matrix
 
 
 @dataclass(frozen=True)

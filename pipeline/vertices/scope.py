@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import Expression, parse_expression
-from kmono.pipeline.model.interval import Interval, total
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.system import EXACT, Equations, System
-from kmono.pipeline.vertices.symbolic import Jacobian, summands
+from ..errors import InputError
+from ..exact.expression import Expression, parse_expression
+from ..exact.interval import Interval, total
+from ..exact.rational import Matrix
+from ..model.system import EXACT, Equations, System
+from .symbolic import Jacobian, summands
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
-from kmono.pipeline.model.algebra import Algebra
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import Call, Expression, Name, Number, Power, Product, Sum, parse_expression, walk
-from kmono.pipeline.model.interval import INFINITY, Interval
-from kmono.pipeline.model.quotient import Quotient, TooLarge, add_all
-from kmono.pipeline.model.ranges import connected
-from kmono.pipeline.model.rational import ONE, ZERO, Matrix
-from kmono.pipeline.model.system import Equations
-from kmono.pipeline.model.text import quote
-from kmono.pipeline.vertices.bounds import Bounder
+from ..errors import InputError
+from ..exact.algebra import Algebra
+from ..exact.bounds import Bounder
+from ..exact.expression import Call, Expression, Name, Number, Power, Product, Sum, parse_expression, walk
+from ..exact.interval import INFINITY, Interval
+from ..exact.quotient import Quotient, TooLarge, add_all
+from ..exact.ranges import connected
+from ..exact.rational import ONE, ZERO, Matrix
+from ..messages import quote
+from ..model.system import Equations
 
 Place = tuple[int, int]
 Pattern = dict[Place, Fraction]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from kmono.cli import main
-from kmono.pipeline.reporting.store import Store
+from kmono.pipeline.reporting.mlflow_store import Store
 
 RUN = Path(__file__).parents[2] / "run.py"
 # x' = -a x + u decays at rate a, and its gain is 1/a.

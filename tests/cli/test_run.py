@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from kmono.pipeline import stages
-from kmono.pipeline.network import storage
+from kmono.pipeline.proof import network_storage as storage
 from kmono.pipeline.reporting import folder as run_folder
 
 LAG = ("system=file", "system.path=lag.yaml")

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 import yaml
 
-from kmono.cli.schema import defaults, flat, read_options, read_settings
 from kmono.conf import FOLDER, options
-from kmono.pipeline.certification.storage import load_certificate
+from kmono.pipeline.certification.settings import Settings
+from kmono.pipeline.cli.schema import defaults, flat, read_options, read_settings
 from kmono.pipeline.codesign.loop import METHODS
 from kmono.pipeline.codesign.starts import STARTS
-from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.proof.storage import load_certificate
 from kmono.solvers.backends import BACKENDS
 
 LAG = ("system=file", "system.path=lag.yaml")

@@ -98,7 +98,7 @@ def test_a_job_that_dies_is_listed_and_closed(kmono, store, logged, monkeypatch)
         job.run.start(job.place, "doomed", {})
         raise RuntimeError("the worker is gone")
 
-    monkeypatch.setattr("kmono.cli.job.Job.perform", die)
+    monkeypatch.setattr("kmono.pipeline.cli.job.Job.perform", die)
     done = kmono(*QUICK, *LAG, "seed=0,1")
     assert done.status == 2
     assert "the worker is gone" in done.err

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from kmono.pipeline.reporting.store import Store
+from kmono.pipeline.reporting.mlflow_store import Store
 from kmono.pipeline.reporting.tracking import Place, Run
 
 LAG = ("system=file", "system.path=lag.yaml")

@@ -1,9 +1,9 @@
 import pytest
 
-from kmono.pipeline.certification.verify import verify
+from kmono.pipeline.certification.settings import ConeSettings, SearchSettings, Settings
 from kmono.pipeline.codesign.design import design
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import ConeSettings, SearchSettings, Settings
+from kmono.pipeline.proof.verify import verify
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from kmono.pipeline.certification import rounding
-from kmono.pipeline.certification.check import Rejected
-from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.proof.check import Rejected
 from kmono.solvers.highs import HighsSolver
 from kmono.solvers.lp import Solution, Status
 

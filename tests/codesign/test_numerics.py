@@ -9,8 +9,8 @@ from kmono.pipeline.certification.fixed_cone import solve_fixed_cone, violation
 from kmono.pipeline.certification.point import Point
 from kmono.pipeline.certification.problem import balance, unbalanced
 from kmono.pipeline.codesign import relaxation, trust_region
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.enclosure import Enclosure
 from kmono.solvers.backends import make_solver
 from kmono.solvers.lp import SolverSettings

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.experiments import problems
+from kmono.experiments import families
 
 RATE, GAIN = {"optimize": "rate"}, {"kind": "dissipative", "optimize": "gain"}
 DOUBLE_INTEGRATOR = {"A": [[0, 1], [0, 0]], "B": [0, 1]}
@@ -18,7 +18,7 @@ DOUBLE_INTEGRATOR = {"A": [[0, 1], [0, 0]], "B": [0, 1]}
         ({"A": [[0, 1, 0], [0, 0, 1], [-13, -19, -7]]}, 1),
         ({"A": 1, "B": 1, "controller": {"kind": "state", "bound": 5}}, 4),
         (DOUBLE_INTEGRATOR | {"controller": {"kind": "state", "bound": 10}}, 10**0.5),
-        (problems.chain(12, 0), 2.1 - 2 * np.cos(np.pi / 13)),
+        (families.chain(12, 0), 2.1 - 2 * np.cos(np.pi / 13)),
     ],
 )
 def test_the_rate_is_within_a_thousandth_of_the_best(solve, system, best):

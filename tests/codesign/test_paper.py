@@ -6,11 +6,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.pipeline.certification.certificate import closed_loop
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import Tolerances
+from kmono.pipeline.certification.settings import Tolerances
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.proof.certificate import closed_loop
+from kmono.pipeline.proof.check import Rejected, check
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 from kmono.solvers.lp import SolverSettings
 

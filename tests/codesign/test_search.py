@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.experiments import problems
+from kmono.experiments import families
 from kmono.pipeline.codesign.starts import STARTS
-from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.exact.rational import Matrix
 
 SEEDS = range(3)
 PORT = {"kind": "monotone", "port": True}
@@ -25,12 +25,12 @@ def companion(poles):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda seed: problems.planted(5, 3, 0, seed),
-        lambda seed: problems.planted(6, 2, 2, seed),
-        lambda seed: problems.planted(4, 2, 1, seed, outputs=2),
-        lambda seed: problems.planted(4, 2, 1, seed, port=True),
-        lambda seed: problems.output_feedback(4, 1, 2, seed),
-        lambda seed: problems.integrators(4, seed),
+        lambda seed: families.planted(5, 3, 0, seed),
+        lambda seed: families.planted(6, 2, 2, seed),
+        lambda seed: families.planted(4, 2, 1, seed, outputs=2),
+        lambda seed: families.planted(4, 2, 1, seed, port=True),
+        lambda seed: families.output_feedback(4, 1, 2, seed),
+        lambda seed: families.integrators(4, seed),
     ],
 )
 def test_planted_families_are_certified(solve, make, seed):
@@ -57,8 +57,8 @@ def test_an_entry_that_solvers_drop_still_decides(solve, coupling, stable):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_units_of_states_and_time_do_not_change_the_verdict(solve, seed):
-    assert solve(problems.rescaled(problems.planted(4, 2, seed % 2, seed), seed)).status == "certified"
-    assert solve(problems.rescaled({"vertices": [[[-1, 1], [-1, -1]]]}, seed)).status == "impossible"
+    assert solve(families.rescaled(families.planted(4, 2, seed % 2, seed), seed)).status == "certified"
+    assert solve(families.rescaled({"vertices": [[[-1, 1], [-1, -1]]]}, seed)).status == "impossible"
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e7])
@@ -70,16 +70,16 @@ def test_units_of_the_port_scale_the_gain_and_nothing_else(solve, form, scale):
 
 
 def test_a_switched_oscillator_with_no_quadratic_certificate(solve):
-    found = solve(problems.oscillator(4))
+    found = solve(families.oscillator(4))
     assert found.facets == found.certificate.K.shape[0] <= 24
 
 
 def test_a_positive_realisation_beats_the_published_order(solve):
-    assert solve(problems.REALISATION).certificate.K.shape[0] <= 26
+    assert solve(families.REALISATION).certificate.K.shape[0] <= 26
 
 
 def test_a_helicopter_needs_its_gains_chosen_by_spectrum(solve):
-    assert solve(problems.HELICOPTER).status == "certified"
+    assert solve(families.HELICOPTER).status == "certified"
 
 
 @pytest.mark.parametrize("poles", [[-1, -2, -3], [-1, -3 + 1j, -3 - 1j]])
@@ -102,7 +102,7 @@ def test_the_fewest_rows_for_a_rotation_match_the_closed_form(solve, omega, rows
 
 @pytest.mark.parametrize("goal", [{}, {"kind": "contracting"}, {"form": "sum"}])
 def test_directions_are_not_listed_as_vertices_in_co_design(solve, goal):
-    cells = problems.chain(9, 0)["dynamics"]
+    cells = families.chain(9, 0)["dynamics"]
     cells["x0"] += " + 3*x0"
     found = solve({"dynamics": cells, "B": np.eye(9)[0], "controller": {"kind": "state", "bound": 20}, "goal": goal})
     assert found.certificate.jacobian.affine

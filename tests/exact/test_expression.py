@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.expression import parse_expression, show
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.expression import parse_expression, show
 from kmono.pipeline.model.field import vector_field
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.pipeline.model.rational import Matrix, spell
+from kmono.pipeline.exact.rational import Matrix, spell
 
 
 @pytest.mark.parametrize("density", [0.1, 1.0])

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.build import assemble
+from kmono.pipeline.certification.settings import Settings
 from kmono.pipeline.network.certify import certify_network
-from kmono.pipeline.network.verify import verify_network
+from kmono.pipeline.proof.network_verify import verify_network
+from kmono.pipeline.reading.network_builder import assemble
+from kmono.pipeline.reading.system_file import parse_system
 
 RING = np.roll(np.eye(5), 1, axis=1)
 SPRING = {

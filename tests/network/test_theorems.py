@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.reading.system_file import parse_system
 
 THEOREMS = ("out_degree", "in_degree")
 SIZE = 7

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from kmono.pipeline.certification.impossible import prove_impossible
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.proof.impossible import prove_impossible
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 ROTATION = [[-1, 1], [-1, -1]]

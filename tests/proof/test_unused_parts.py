@@ -3,10 +3,10 @@ from fractions import Fraction
 
 import pytest
 
-from kmono.pipeline.certification.certificate import Certificate
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.model.system import Goal, System
+from kmono.pipeline.proof.certificate import Certificate
+from kmono.pipeline.proof.check import Rejected, check
 from kmono.pipeline.vertices.enclosure import Enclosure
 
 ONE = Matrix.of([[1]])

@@ -7,16 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.certification.storage import (
-    certificate_document,
-    load_certificate,
-    parse_certificate,
-    save_certificate,
-)
-from kmono.pipeline.certification.verify import verify
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import spell
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.rational import spell
+from kmono.pipeline.proof.check import Rejected, check
+from kmono.pipeline.proof.storage import certificate_document, load_certificate, parse_certificate, save_certificate
+from kmono.pipeline.proof.verify import verify
 from kmono.pipeline.vertices.derive import enclose
 
 STORED = Path(__file__).parent / "stored" / "format_1.json"

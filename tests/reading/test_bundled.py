@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from kmono.pipeline.certification.storage import certificate_document, parse_certificate
-from kmono.pipeline.certification.verify import verify
+from kmono.pipeline.certification.settings import Settings
 from kmono.pipeline.codesign.design import design
-from kmono.pipeline.model.reader import load_system
-from kmono.pipeline.model.settings import Settings
+from kmono.pipeline.proof.storage import certificate_document, parse_certificate
+from kmono.pipeline.proof.verify import verify
+from kmono.pipeline.reading.system_file import load_system
 from kmono.pipeline.vertices.derive import enclose
 
 FOLDER = Path(str(files("kmono.conf") / "system"))

@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 ALIASES = "a0: &a0 [1]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]\n" for i in range(1, 12))

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import load_system, parse_system
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.model.system import Goal
-from kmono.pipeline.model.writer import system_document
+from kmono.pipeline.reading.system_file import load_system, parse_system
+from kmono.pipeline.reading.system_writer import system_document
 
 A = "A: [[0, 1], [-2, -3]]\n"
 PORT = A + "B: [0, 1]\nC: [1, 0]\n"

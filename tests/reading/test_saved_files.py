@@ -9,8 +9,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from kmono.pipeline.model.numbers import parse_exact, parse_number
-from kmono.pipeline.model.rational import Matrix, spell
+from kmono.pipeline.exact.literals import parse_exact, parse_number
+from kmono.pipeline.exact.rational import Matrix, spell
 
 ROWS = [[-0.5, 1], [0.001, -3]]
 A = Matrix.of([["-0.5", 1], ["0.001", -3]])

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from kmono.pipeline import stages
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import SearchSettings, Settings
-from kmono.pipeline.simulation.settings import SimulationSettings
+from kmono.pipeline.certification.settings import SearchSettings, Settings
+from kmono.pipeline.model.simulation_settings import SimulationSettings
+from kmono.pipeline.reading.system_file import parse_system
 
 MARKUP = '<script>document.title = "run"</script><img src=x> {{ 7 * 7 }} $\\frac{$ \x1b[2J\u202e'
 

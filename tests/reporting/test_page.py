@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from kmono.pipeline import stages
-from kmono.pipeline.model.matrices import parse_matrix
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.build import assemble
-from kmono.pipeline.network.settings import NetworkSettings
+from kmono.pipeline.certification.settings import Settings
+from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.reading.matrices import parse_matrix
+from kmono.pipeline.reading.network_builder import assemble
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.reporting.figures import write_figures
 from kmono.pipeline.reporting.page import write_error_report, write_report
 

@@ -2,7 +2,7 @@ import csv
 
 import pandas as pd
 
-from kmono.pipeline.reporting.tables import write_csv, write_tables
+from kmono.pipeline.reporting.csv_files import write_csv, write_tables
 
 
 def test_no_cell_is_a_formula_and_numbers_stay_numbers(tmp_path):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from kmono.pipeline.codesign.outcome import Iterate
-from kmono.pipeline.model.numerals import at_least, at_most, brief, exact
+from kmono.pipeline.exact.spelling import at_least, at_most, brief, exact
 from kmono.pipeline.reporting import terminal
 from kmono.pipeline.reporting.terminal import ProgressLine, plain, summary
-from kmono.pipeline.simulation.outcome import Check, Simulation
+from kmono.pipeline.simulation.record import Check, Simulation
 
 
 class Terminal(io.StringIO):

@@ -2,9 +2,9 @@ from fractions import Fraction
 
 import pytest
 
-from kmono.pipeline.certification.certificate import Certificate, closed_loop
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.proof.certificate import Certificate, closed_loop
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from kmono.pipeline.certification.check import Rejected, check
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.model.simulation_settings import METHODS, SimulationSettings
+from kmono.pipeline.proof.check import Rejected, check
 from kmono.pipeline.simulation import integrate
-from kmono.pipeline.simulation.settings import METHODS, SimulationSettings
 from kmono.pipeline.simulation.trajectories import simulate
 
 SPRING = {

@@ -4,8 +4,8 @@ import itertools
 
 import sympy
 
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 

@@ -2,7 +2,7 @@ from fractions import Fraction as F
 
 import pytest
 
-from kmono.pipeline.model.rational import Matrix
+from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.vertices.containment import contains
 from kmono.pipeline.vertices.enclosure import Enclosure
 

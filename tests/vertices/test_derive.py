@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.interval import Interval
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.interval import Interval
+from kmono.pipeline.exact.polytope import corners
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
-from kmono.pipeline.vertices.polytope import corners
 
 HALF_LINE = {"x": [0, "inf"], "y": [0, "inf"]}
 NAMES = {"parameters": {"K": [1, 2], "n": [2, 4]}, "functions": {"k": {"slope": [-1, 2]}}}

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from kmono import System, design
-from kmono.pipeline.certification.impossible import prove_impossible
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.writer import system_document
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.proof.impossible import prove_impossible
+from kmono.pipeline.reading.system_file import parse_system
+from kmono.pipeline.reading.system_writer import system_document
 from kmono.pipeline.vertices.derive import enclose
 
 HALF = ["-pi/2", "pi/2"]

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from kmono.pipeline.model.errors import InputError
+from kmono.pipeline.errors import InputError
 from kmono.pipeline.model.field import vector_field
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.derive import enclose
 
 STATES = ("x", "y", "z")

@@ -1,7 +1,7 @@
 import pytest
 
-from kmono.pipeline.model.rational import Matrix
-from kmono.pipeline.model.reader import parse_system
+from kmono.pipeline.exact.rational import Matrix
+from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.vertices.scope import scope_of
 
 BOX = {"x": [-1, 1], "y": [-1, 1]}

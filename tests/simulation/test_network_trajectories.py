@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from kmono.pipeline.model.reader import load_system, parse_system
-from kmono.pipeline.model.settings import Settings
-from kmono.pipeline.network.build import build_network
+from kmono.pipeline.certification.settings import Settings
+from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.model.simulation_settings import SimulationSettings
 from kmono.pipeline.network.certify import certify_network
-from kmono.pipeline.network.matrices import canonical
-from kmono.pipeline.network.settings import NetworkSettings
+from kmono.pipeline.reading.network_builder import build_network
+from kmono.pipeline.reading.system_file import load_system, parse_system
+from kmono.pipeline.reading.weights import canonical
 from kmono.pipeline.reporting.network_figures import write_network_figures
-from kmono.pipeline.simulation.network import simulate_network
 from kmono.pipeline.simulation.network_loop import NetworkLoop
-from kmono.pipeline.simulation.settings import SimulationSettings
+from kmono.pipeline.simulation.network_trajectories import simulate_network
 
 W = np.array([[0, 3, 0], [0, 0.2, 0.5], [0.1, 0, 0]])
 SHORT = SimulationSettings(horizon=3, samples=7, tolerance=1e-7)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from kmono.pipeline.model.errors import InputError
-from kmono.solvers.lp import SolverSettings
+from ...solvers.lp import SolverSettings
+from ..errors import InputError
 
 MAX_ROWS = 2000
 

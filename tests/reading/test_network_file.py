@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.network.build import assemble, build_network
-from kmono.pipeline.network.settings import NetworkSettings
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.reading.network_builder import assemble, build_network
+from kmono.pipeline.reading.system_file import parse_system
 
 FILES = {
     "tank.yaml": "dynamics: {x: -a*x}\nparameters: {a: [1, 2]}\nB: 1\nC: 1\n",

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.network.generators import generate
-from kmono.pipeline.network.matrices import canonical
-from kmono.pipeline.network.readers import read_weights
-from kmono.pipeline.network.settings import NetworkSettings
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.reading.generators import generate
+from kmono.pipeline.reading.weight_files import read_weights
+from kmono.pipeline.reading.weights import canonical
 
 W = np.array([[0, 0, 0, 2.5], [0.1, 0, 0, 0], [3, -4, 0, 0], [0, 0, 1e-3, 0]])
 LINKS = [(1, 2, "0.1"), (1, 3, "3"), (2, 3, "-4"), (3, 4, "1e-3"), (4, 1, "2.5")]

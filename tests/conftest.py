@@ -1,14 +1,43 @@
+"""Fixtures that the tests of several folders share."""
+
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from kmono.pipeline.model.reader import parse_system
-from kmono.pipeline.model.settings import SearchSettings, Settings
-from kmono.pipeline.network.build import assemble
+from kmono.pipeline.certification.settings import SearchSettings, Settings
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.model.network_settings import NetworkSettings
 from kmono.pipeline.network.certify import certify_network
-from kmono.pipeline.network.settings import NetworkSettings
+from kmono.pipeline.reading.network_builder import assemble
+from kmono.pipeline.reading.system_file import load_system, parse_system
+from kmono.pipeline.vertices.derive import enclose
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Loads a system from its text or bytes."""
+
+    def load(contents, name="plant.yaml", overrides=None):
+        (tmp_path / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        return load_system(tmp_path / name, overrides)
+
+    return load
+
+
+@pytest.fixture
+def refusal(load):
+    """The one-line message with which a system is refused."""
+
+    def refusal(*arguments, **options):
+        with pytest.raises(InputError) as caught:
+            enclose(load(*arguments, **options))
+        message = str(caught.value)
+        assert message.isprintable() and len(message) < 600
+        return message
+
+    return refusal
 
 
 @pytest.fixture(scope="session")

@@ -9,23 +9,23 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from kmono.pipeline.certification.check import Rejected
-from kmono.pipeline.model.errors import InputError
-from kmono.pipeline.model.rational import decimal
-from kmono.pipeline.network.build import assemble
-from kmono.pipeline.network.certificate import Scalings
-from kmono.pipeline.network.check import loads, scaled_links
-from kmono.pipeline.network.derivatives import derivatives
-from kmono.pipeline.network.matrices import canonical
-from kmono.pipeline.network.settings import NetworkSettings
-from kmono.pipeline.network.storage import (
+from kmono.pipeline.errors import InputError
+from kmono.pipeline.exact.rational import decimal
+from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.proof.check import Rejected
+from kmono.pipeline.proof.link_bounds import derivatives
+from kmono.pipeline.proof.network_certificate import Scalings
+from kmono.pipeline.proof.network_check import loads, scaled_links
+from kmono.pipeline.proof.network_storage import (
     ARRAYS,
     CERTIFICATE,
     is_network_certificate,
     load_network_certificate,
     save_network_certificate,
 )
-from kmono.pipeline.network.verify import verify_network
+from kmono.pipeline.proof.network_verify import verify_network
+from kmono.pipeline.reading.network_builder import assemble
+from kmono.pipeline.reading.weights import canonical
 
 W = np.array([[0, 4, 0], [0, 0, 1], [0.25, 0, 0]])
 

@@ -1,0 +1,5 @@
+"""The command line's entry point."""
+
+from kmono.pipeline.cli import main
+
+__all__ = ["main"]

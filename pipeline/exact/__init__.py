@@ -1,0 +1,1 @@
+"""Numbers, rational matrices, intervals, expressions and their algebra. No control theory."""

@@ -1,0 +1,1 @@
+"""Certificates, their storage, the exact checkers and impossibility. Nothing here proposes."""

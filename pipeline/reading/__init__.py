@@ -1,0 +1,1 @@
+"""From every file format to the model, and back."""

@@ -1,0 +1,1 @@
+"""From an SBML file to the document of a system file."""

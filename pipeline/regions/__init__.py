@@ -1,0 +1,1 @@
+"""Operating points, domains and invariant sets, in floating point. Nothing here proves."""
