@@ -35,6 +35,7 @@ class SearchSettings:
     max_seconds: float = 60.0
     max_iterations: int = 600
     restarts: int | None = None
+    polish: bool = True
 
     def __post_init__(self) -> None:
         _require(self.max_seconds > 0, "search.max_seconds", "positive", self.max_seconds)

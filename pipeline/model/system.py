@@ -1,4 +1,4 @@
-"""A plant x' = f(x) + B u, y = C x, with its controller and goal, as frozen data."""
+"""A plant x' = f(x, u, t), y = h(x, u), with its controller and goal, as frozen data."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from typing import Literal
 
 from ..exact.rational import ONE, ZERO, Matrix, Vector
 
-Form = Literal["sum", "max"]
+Form = Literal["sum", "max", "euclidean"]
+Target = Literal["rate", "gain", "region", "effort"]
 Kind = Literal["monotone", "monotone_contracting", "contracting", "dissipative"]
 # None stands for no bound.
 Bound = Fraction | None
@@ -25,11 +26,24 @@ class Function:
 
     slope: tuple[Fraction, Fraction]
     example: str | None = None
+    range: tuple[Fraction, Fraction] | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Σ row[state] · state ≤ limit, as `text` says."""
+
+    row: Mapping[str, Fraction]
+    limit: Fraction
+    text: str
 
 
 @dataclass(frozen=True)
 class Equations:
-    """f(x) as text, in state order. A fixed parameter has a range with equal ends.
+    """f as text, in state order. A fixed parameter has a range with equal ends.
+
+    With no `inputs` and no `outputs`, the plant is x' = f(x, t) + B u, y = C x for the system's B and C. Otherwise
+    the texts name the inputs, `domain` may bound them, and `outputs` is h.
 
     Irrational ends are rounded outward, so the plant need not reach them. `formulas` has them as they were typed,
     under the name of the state, parameter or function.
@@ -40,6 +54,15 @@ class Equations:
     functions: Mapping[str, Function] = field(default_factory=dict)
     domain: Mapping[str, Range] = field(default_factory=dict)
     formulas: Mapping[str, Formulas] = field(default_factory=dict)
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    # The values that were typed; or `auto`, the steady state that the plant reaches.
+    operating_point: Mapping[str, Fraction] | Literal["auto"] | None = None
+    initial: Mapping[str, Fraction] = field(default_factory=dict)
+    conserved: bool = False
+    auto_domain: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +70,7 @@ class Controller:
     """u = F x for `state`; [u; xc'] = F [y; xc] for `output`. Feedback is added, not subtracted.
 
     B and C are where it acts and what it reads (C is the identity for `state`). `limits` has F's shape.
+    For a `general` system it drives `inputs` and reads the expressions `outputs` (none for `state`).
     """
 
     kind: Literal["state", "output"]
@@ -54,6 +78,8 @@ class Controller:
     C: Matrix
     limits: tuple[tuple[Range, ...], ...]
     order: int = 0
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -69,7 +95,7 @@ class Goal:
     """
 
     kind: Kind = "monotone_contracting"
-    optimize: Literal["rate", "gain"] | None = None
+    optimize: Target | None = None
     min_rate: Fraction = ZERO
     form: Form | None = None
     q: Vector = (ONE,)
@@ -96,7 +122,7 @@ class Goal:
 
     @property
     def forms(self) -> tuple[Form, ...]:
-        """The forms that a certificate may take."""
+        """The forms to search in. Unasked, `euclidean` is a last resort."""
         return (self.form,) if self.form else ("sum",) if self.supplied else ("max", "sum")
 
 
@@ -117,6 +143,17 @@ class System:
     K: Matrix | None = None
     name: str = ""
     description: str = ""
+
+    @property
+    def general(self) -> bool:
+        """Whether inputs and outputs stand in the equations. Each B and C is then zero, and gives only a shape."""
+        return isinstance(self.plant, Equations) and bool(self.plant.inputs or self.plant.outputs)
+
+    @property
+    def port_inputs(self) -> tuple[str, ...]:
+        """Of a `general` system: the inputs that the controller leaves alone, or all if it leaves none."""
+        inputs = self.plant.inputs if isinstance(self.plant, Equations) else ()
+        return tuple(name for name in inputs if not self.controller or name not in self.controller.inputs) or inputs
 
     @property
     def n(self) -> int:
@@ -141,11 +178,13 @@ class System:
 
     def feedback_maps(self) -> tuple[Matrix, Matrix]:
         """(Bf, Cf), such that the controller adds Bf F Cf to the closed loop's Jacobian."""
+        assert not self.general, "the maps of a general system are in its enclosure"
         if self.controller is None:
             return Matrix((self.n, 0)), Matrix((0, self.n))
         return self.controller.B.with_identity(self.order), self.controller.C.with_identity(self.order)
 
     def port_maps(self) -> tuple[Matrix, Matrix]:
         """The port (B, C) on the closed loop's states; empty where the system has none."""
+        assert not self.general, "the maps of a general system are in its enclosure"
         B, C = self.B or Matrix((self.n, 0)), self.C or Matrix((0, self.n))
         return B.padded(self.order, 0), C.padded(0, self.order)

@@ -2,17 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..exact.rational import Matrix, Vector
-from ..model.system import Form, System
-from ..vertices.enclosure import Enclosure
+from ..model.system import Form, Range, System
+from ..vertices.enclosure import Enclosure, maps_of
+
+
+@dataclass(frozen=True)
+class Region:
+    """The part of the domain and constraints within `radius` of `center` in the certificate's norm; None is all of it.
+
+    `center` lists all of the closed loop's states. `witnesses` bound linear functions over the region.
+    """
+
+    center: Vector
+    radius: Fraction | None
+    witnesses: tuple[Vector, ...] = ()
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """K A_i = P_i K for each closed-loop matrix A_i of `jacobian`, and what `system.goal` asks beyond that."""
+    """K A_i = P_i K for each closed-loop matrix A_i of `jacobian`, and what `system.goal` asks beyond that.
+
+    In the `euclidean` form K is square, there are no weights, and P may be empty. Where the port's maps vary,
+    `varying_H` has an H for each matrix, in place of `H`. `point` is the operating point, with every state and input.
+    `domain` is the box that stands for `domain: auto`. If `local`, `jacobian` is only the Jacobian near the region's
+    center, and the checker encloses the rest in the region's own coordinates. Each row of `laws` is conserved.
+    """
 
     system: System
     jacobian: Enclosure
@@ -24,6 +43,29 @@ class Certificate:
     form: Form | None = None
     weights: Vector | None = None
     rate: Fraction | None = None
+    varying_H: tuple[Matrix, ...] = ()
+    multipliers: Vector | None = None
+    point: Mapping[str, Fraction] | None = None
+    region: Region | None = None
+    domain: Mapping[str, Range] | None = None
+    local: bool = False
+    laws: Matrix | None = None
+
+    @property
+    def cone(self) -> Matrix:
+        """K on all of the closed loop's states, with zeros for those that conservation laws fix."""
+        system, kept = self.system, self.jacobian.kept
+        if kept is None:
+            return self.K
+        columns = (*kept, *range(system.n, system.size))
+        return Matrix((self.K.shape[0], system.size), {(i, columns[j]): x for (i, j), x in self.K.entries.items()})
+
+    @property
+    def norm(self) -> Matrix | None:
+        """K with the weights absorbed: `rate` is that of the `form` norm of this times δx, on the states of K."""
+        if self.form is None or self.weights is None:
+            return self.K if self.form else None
+        return Matrix.diagonal([v if self.form == "sum" else 1 / v for v in self.weights]) @ self.K
 
     @property
     def G(self) -> Matrix:
@@ -44,10 +86,10 @@ class Certificate:
 
 
 def closed_loop(system: System, jacobian: Enclosure, F: Matrix | None) -> tuple[Matrix, ...]:
-    """The enclosure's matrices on the states [x; xc], with the feedback added to all but the directions."""
+    """The enclosure's matrices on the states [x; xc], each with its feedback added."""
     matrices = tuple(A.padded(system.order, system.order) for A in jacobian.matrices)
     if F is None:
         return matrices
-    Bf, Cf = system.feedback_maps()
-    feedback, count = Bf @ F @ Cf, len(jacobian.nominal)
-    return tuple(A + feedback for A in matrices[:count]) + matrices[count:]
+    maps = maps_of(system, jacobian)
+    feedback = {(Bf, Cf): Bf @ F @ Cf for Bf, Cf in {(each.Bf, each.Cf) for each in maps}}
+    return tuple(A + feedback[each.Bf, each.Cf] for A, each in zip(matrices, maps, strict=True))

@@ -129,7 +129,7 @@ def _check_cone(certificate: Certificate) -> None:
 
 def _check_decay(certificate: Certificate) -> None:
     goal, weights, rate = certificate.system.goal, certificate.weights, certificate.rate
-    if certificate.form not in goal.forms:
+    if certificate.form not in goal.forms or certificate.form == "euclidean":
         raise Rejected(f"the form must be {' or '.join(goal.forms)}")
     if weights is None or len(weights) != certificate.K.shape[0] or any(weight <= 0 for weight in weights):
         raise Rejected("there must be one positive weight for each row of K")

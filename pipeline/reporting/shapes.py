@@ -23,7 +23,7 @@ class Shape:
     """{x: K x ≥ 0} for `cone`; the unit ball of Σ |K x| for `sum`, or of max |K x| for `max`."""
 
     K: Array
-    kind: Literal["cone", "sum", "max"]
+    kind: Literal["cone", "sum", "max", "euclidean"]
 
     @staticmethod
     def of(certificate: Certificate) -> Shape:

@@ -149,7 +149,7 @@ def test_a_malformed_file_is_refused_in_one_line(certificate, tmp_path, value):
 def test_verifying_loads_no_solver_and_no_search(certificate, tmp_path):
     save_network_certificate(certificate, tmp_path)
     script = (
-        "import sys, pathlib; from kmono.pipeline.network import storage, verify;"
+        "import sys, pathlib; from kmono.pipeline.proof import network_storage as storage, network_verify as verify;"
         "verify.verify_network(storage.load_network_certificate(pathlib.Path(sys.argv[1]))); print(*sys.modules)"
     )
     modules = subprocess.run(
