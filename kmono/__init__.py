@@ -32,8 +32,9 @@ __all__ = [
 if TYPE_CHECKING:
     from kmono.pipeline.api.building import System, load_system
     from kmono.pipeline.api.calls import certify, certify_network, design, simulate
+    from kmono.pipeline.api.network_views import NetworkResult
     from kmono.pipeline.api.stored import load, save, verify
-    from kmono.pipeline.api.views import NetworkResult, Result, Simulation
+    from kmono.pipeline.api.views import Result, Simulation
     from kmono.pipeline.errors import InputError
     from kmono.pipeline.proof.check import Rejected
     from kmono.solvers.lp import SolverUnavailable
@@ -41,7 +42,8 @@ else:
     # Every run of the command line imports this file, so each name loads on first use.
     _HOMES = {
         "pipeline.api.stored": ("load", "save", "verify"),
-        "pipeline.api.views": ("NetworkResult", "Result", "Simulation"),
+        "pipeline.api.views": ("Result", "Simulation"),
+        "pipeline.api.network_views": ("NetworkResult",),
         "pipeline.api.calls": ("certify", "certify_network", "design", "simulate"),
         "pipeline.api.building": ("System", "load_system"),
         "pipeline.proof.check": ("Rejected",),

@@ -18,7 +18,8 @@ from ..reading.keys import suggest
 from ..reading.matrices import parse_matrix
 from ..reporting.terminal import ProgressLine
 from .building import System, model_of
-from .views import NetworkResult, Result, Simulation, proof_of
+from .network_views import NetworkResult
+from .views import Result, Simulation, proof_of
 
 
 class Options(TypedDict, total=False):

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import os
 from pathlib import Path
 
 from .. import result as stages
 from ..codesign.outcome import Design
 from ..errors import InputError
-from ..network import network_result as outcome
 from ..proof import network_storage as storage
 from ..proof import verify as checker
 from ..proof.certificate import Certificate
-from ..proof.network_certificate import NetworkCertificate
-from ..proof.network_verify import verify_network
 from ..proof.storage import load_certificate, save_certificate
 from ..reporting.folder import CERTIFICATE
 from ..vertices.scope import scope_of
-from .views import BaseResult, NetworkResult, Result, proof_of
+from .network_views import NetworkResult, checked_network
+from .views import BaseResult, Result, proof_of
 
 
 def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Path:
@@ -42,7 +39,7 @@ def load(path: str | os.PathLike[str], /) -> Result | NetworkResult:
     """Read a certificate, or a folder that has one, and check it exactly. Raises Rejected if it proves nothing."""
     source = Path(path).expanduser()
     if storage.is_network_certificate(source):
-        return _checked_network(storage.load_network_certificate(source))
+        return checked_network(storage.load_network_certificate(source))
     return _checked(load_certificate(source / CERTIFICATE if source.is_dir() else source))
 
 
@@ -55,7 +52,7 @@ def verify(source: Result | NetworkResult | str | os.PathLike[str], /) -> str:
         return load(source).reason
     proof = proof_of(source)
     if proof.network and proof.network.certificate:
-        return _checked_network(proof.network.certificate).reason
+        return checked_network(proof.network.certificate).reason
     assert proof.certificate is not None
     return _checked(proof.certificate).reason
 
@@ -64,27 +61,6 @@ def _checked(certificate: Certificate) -> Result:
     checker.verify(certificate)
     scope = scope_of(certificate.system, certificate.F)
     return Result(stages.Result(certificate.system, certificate.jacobian, _design(certificate), scope))
-
-
-def _checked_network(certificate: NetworkCertificate) -> NetworkResult:
-    reason, network = verify_network(certificate), certificate.network
-    kinds = tuple(
-        outcome.NodeResult(kind.name, len(members), node.system, node.jacobian, _design(node))
-        for kind, members, node in zip(network.kinds, network.members, certificate.nodes, strict=True)
-    )
-    found = outcome.NetworkResult(
-        "certified",
-        reason,
-        network,
-        kinds,
-        certificate,
-        certificate.theorem,
-        certificate.monotone,
-        rate=float(certificate.claim.rate),
-        max_scale=abs(float(certificate.limit.scale)) if certificate.limit else math.inf,
-    )
-    first = kinds[0]
-    return NetworkResult(stages.Result(first.system, first.jacobian, first.design, found.scope, network=found), found)
 
 
 def _design(certificate: Certificate) -> Design:

@@ -13,14 +13,12 @@ from ..exact.rational import Array
 from ..model.system import Form
 from ..proof.certificate import closed_loop
 from ..reporting.wording import facts, title
-from ..vertices.scope import scope_of
 from .building import System
 from .display import Displayed, View
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..network import network_result as outcome
     from ..simulation.network_trajectories import NetworkSimulation
     from ..simulation.record import Simulation as LoopSimulation
 
@@ -146,50 +144,6 @@ class Result(BaseResult):
         u, y = controller.B.shape[1], controller.C.shape[0]
         prefixes = {"input_prefix": "x" if controller.kind == "state" else "y", "output_prefix": "u"}
         return control.ss(F[u:, y:], F[u:, :y], F[:u, y:], F[:u, :y], dt=0, state_prefix="xc", **prefixes)
-
-
-class NetworkResult(BaseResult):
-    """The verdict on a network."""
-
-    def __init__(self, result: stages.Result, network: outcome.NetworkResult) -> None:
-        super().__init__(result)
-        self._network = network
-
-    @property
-    def nodes(self) -> int:
-        return self._network.nodes
-
-    @property
-    def edges(self) -> int:
-        """Non-zeros of W."""
-        return self._network.edges
-
-    @property
-    def rate(self) -> float | None:
-        """The whole network contracts at least at this rate. None unless it is certified."""
-        return self._network.rate
-
-    @property
-    def max_scale(self) -> float | None:
-        """A size: whatever the status, stability is proved at every scale of the same sign as `scale` up to it.
-
-        For a negative `scale` that is from -max_scale to 0. It is infinite if W has no cycle.
-        """
-        return self._network.max_scale
-
-    @property
-    def monotone(self) -> bool:
-        """Whether the network is also proved to keep the order of its nodes' cones."""
-        return self._network.monotone
-
-    @property
-    def kinds(self) -> dict[str, Result]:
-        """Each kind of node by its name, with its own cone and controller."""
-        results = {}
-        for kind in self._network.kinds:
-            scope = scope_of(kind.system, kind.design.certificate.F if kind.design.certificate else None)
-            results[kind.name] = Result(stages.Result(kind.system, kind.jacobian, kind.design, scope))
-        return results
 
 
 class Simulation(Displayed):

@@ -15,6 +15,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..exact.rational import ONE, Array, decimal
 from ..exact.spelling import exact
+from ..messages import count
 from .network_settings import MAX_EDGES, MAX_NODES, Choice, Wiring
 from .system import Form, System
 
@@ -90,6 +91,10 @@ class Network:
     def edges(self) -> int:
         """Non-zeros of W."""
         return int(self.W.nnz)
+
+    @property
+    def title(self) -> str:
+        return f"the network of {count(self.nodes, 'node')}"
 
     @property
     def slope_text(self) -> str:

@@ -40,16 +40,20 @@ def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
     nodes = nodes or [("", result.system, result.design)]
     certified = result.status == "certified"
     assumptions = list(dict.fromkeys(text for _, system, _ in nodes for text in wording.assumptions(system)))
+    claims = wording.claims(result.certificate) if result.certificate else []
     if result.network:
-        assumptions.append(wording.coupling(result.network.network))
+        from .network_wording import coupling, network_claims
+
+        assumptions.append(coupling(result.network.network))
+        claims = network_claims(result.network)
     return _write(
         folder,
         result.status,
         result.reason,
-        name=result.system.name,
+        name=wording.subject(result),
         description=result.system.description,
         facts=wording.facts(result),
-        claims=wording.claims(result.certificate) if result.certificate and not result.network else [],
+        claims=claims,
         assumptions=[*assumptions, result.scope.sentence] if certified else [],
         advice=wording.advice(result),
         figures=[

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ..exact.rational import decimal
-from ..exact.spelling import aligned, at_least, at_most, brief, listed
+from ..exact.spelling import aligned, at_least, at_most, listed
 from ..messages import count
 from ..model.system import Controller, Equations, System
 from ..proof.certificate import Certificate
 
 if TYPE_CHECKING:
-    from ..model.network import Network
-    from ..network.network_result import NetworkResult
     from ..result import Result
 
 # status: its name, and what it does and does not mean
@@ -45,7 +40,16 @@ class Row:
 
 
 def title(result: Result) -> str:
-    return VERDICTS[result.status][0] + (f": {result.system.name}" if result.system.name else "")
+    return VERDICTS[result.status][0] + (f": {subject(result)}" if subject(result) else "")
+
+
+def subject(result: Result) -> str:
+    """What the verdict is about: a network's is not its first node's."""
+    return result.network.network.title if result.network else result.system.name
+
+
+def sentences(label: str, texts: list[str]) -> list[Row]:
+    return [Row("" if i else label, text) for i, text in enumerate(texts)]
 
 
 def control_law(controller: Controller) -> str:
@@ -56,7 +60,11 @@ def control_law(controller: Controller) -> str:
 
 def facts(result: Result) -> list[Row]:
     """The few things worth knowing about any run."""
-    rows, node = (_network_facts(result.network), "node ") if result.network else ([], "")
+    rows, node = [], ""
+    if result.network:
+        from .network_wording import network_facts
+
+        rows, node = network_facts(result.network), "node "
     if result.certificate:
         rows += certificate_facts(result.certificate, result.facets, node)
     elif best := result.design.best:
@@ -109,24 +117,15 @@ def assumptions(system: System) -> list[str]:
     return found
 
 
-def coupling(network: Network) -> str:
-    """What the proof of a network takes for granted about its links."""
-    if network.coupling == "bounded":
-        return "The inputs are scale × g(y), for any g whose Jacobian lies between the lower bound and W."
-    signal = "y_j - y_i" if network.coupling == "diffusive" else "y_j"
-    if network.slope == (1, 1):
-        return f"The nodes are coupled by u_i = scale × Σ W_ij ({signal}), with no delay."
-    slopes = network.slope_text
-    return f"The nodes are coupled by u_i = scale × Σ W_ij φ_ij({signal}), for any φ_ij with slopes in {slopes}."
-
-
 def advice(result: Result) -> list[str]:
     """What to try after a run that certified nothing."""
     system, goal = result.system, result.system.goal
     if result.status == "certified":
         return []
     if result.network and all(kind.design.certificate for kind in result.network.kinds):
-        return ["Weaken the coupling with network.scale.", "Lower the nodes' gain with goal.optimize: gain."]
+        from .network_wording import network_advice
+
+        return network_advice(result.network)
     tips = []
     if system.K is not None:
         tips.append("Remove K from the system, so that the search may choose the cone.")
@@ -167,33 +166,3 @@ def certificate_facts(certificate: Certificate, facets: int | None = None, node:
     needed = f" ({count(facets, 'facet')})" if facets is not None and goal.monotone else ""
     shape = f"K has {count(p, 'row')}{needed} on {count(size, 'state')}"
     return [*rows, Row(node + ("cone" if goal.monotone else "norm"), shape)]
-
-
-def network_size(network: Network) -> Row:
-    size = f"{count(network.nodes, 'node')} of {count(len(network.kinds), 'kind')}, {count(network.edges, 'edge')}"
-    return Row("network", f"{size}, at scale {brief(network.scale)}")
-
-
-def max_scale(limit: Fraction | None, binding: Sequence[str] = ()) -> Row:
-    """`limit` has its sign, as the proof is for scales of that sign only. None stands for no limit."""
-    if limit is None:
-        return Row("max scale", "any, as the graph has no cycle")
-    text = f"-{at_least(-limit)} (for negative scales only)" if limit < 0 else at_least(limit)
-    return Row("max scale", text + (f"; limited by {', '.join(binding[:MOST_NAMES])}" if binding else ""))
-
-
-def _network_facts(network: NetworkResult) -> list[Row]:
-    rows = [network_size(network.network)]
-    if network.certificate and network.theorem:
-        rate = at_least(network.certificate.claim.rate)
-        rows.append(Row("rate", f"{rate} ({network.theorem.replace('_', '-')} theorem)"))
-    if network.certificate:
-        rows.append(max_scale(network.certificate.limit_scale))
-    elif network.max_scale is not None:
-        sign = -1 if network.network.scale < 0 else 1
-        rows.append(
-            max_scale(None if math.isinf(network.max_scale) else sign * decimal(network.max_scale), network.binding)
-        )
-    if len(network.kinds) > 1:
-        rows.append(Row("node shown", f"{network.kinds[0].name}, the first kind"))
-    return rows
