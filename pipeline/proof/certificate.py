@@ -5,10 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from ..exact.rational import Matrix, Vector
-from ..model.system import Form, Range, System
-from ..vertices.enclosure import Enclosure, maps_of
+from ..model.system import Form, Range, System, spread
+from ..vertices.enclosure import Enclosure, Maps, maps_of
+
+
+class Port(NamedTuple):
+    """The closed loop's port at one matrix of the enclosure. On the rows of K, the same three are G, H and D."""
+
+    B: Matrix
+    C: Matrix
+    D: Matrix
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,7 @@ class Region:
 class Certificate:
     """K A_i = P_i K for each closed-loop matrix A_i of `jacobian`, and what `system.goal` asks beyond that.
 
-    In the `euclidean` form K is square, there are no weights, and P may be empty. Where the port's maps vary,
+    In the `euclidean` form K is square, there are no weights, and P may be empty. Unless the port `is_plain`,
     `varying_H` has an H for each matrix, in place of `H`. `point` is the operating point, with every state and input.
     `domain` is the box that stands for `domain: auto`. If `local`, `jacobian` is only the Jacobian near the region's
     center, and the checker encloses the rest in the region's own coordinates. Each row of `laws` is conserved.
@@ -68,16 +77,42 @@ class Certificate:
         return Matrix.diagonal([v if self.form == "sum" else 1 / v for v in self.weights]) @ self.K
 
     @property
+    def ports(self) -> tuple[Port, ...]:
+        """(G, H, D) at each matrix of the enclosure; only one where `H` serves all, and none without a port."""
+        every_H = self.varying_H if self.H is None else (self.H,)
+        closed = closed_port(self.system, self.jacobian, self.F) if every_H else ()
+        return tuple(Port(self.K @ port.B, H, port.D) for port, H in zip(closed, every_H, strict=False))
+
+    @property
+    def port_sizes(self) -> tuple[Port, ...]:
+        """Bounds on (|G|, |H|, |D|), entry by entry: at each vertex, or over all that the directions span."""
+        ports, count = self.ports, len(self.jacobian.nominal)
+        return tuple(
+            Port(*(sum(map(abs, swings), abs(M)) for M, *swings in zip(port, *ports[count:], strict=True)))
+            for port in ports[:count]
+        )
+
+    @property
     def G(self) -> Matrix:
-        """K B."""
-        return self.K @ self.system.port_maps()[0]
+        """K B. With `varying_H`, the largest absolute value that each entry takes."""
+        if not self.varying_H:
+            return self.K @ closed_port(self.system, self.jacobian, self.F)[0].B
+        sizes = [port.B for port in self.port_sizes]
+        used = {at for G in sizes for at in G.entries}
+        return Matrix(sizes[0].shape, {at: max(G[at] for G in sizes) for at in used})
 
     @property
     def least_r(self) -> Vector | None:
-        """The least valid r: vᵀ|G| for `sum`, |H| w for `max`. None without a supply rate."""
-        if not self.system.goal.supplied or self.H is None or self.weights is None:
+        """The least r that holds everywhere: vᵀ|G| + qᵀ|D| for `sum`, |H| w + |D| q for `max`; if there is an r."""
+        goal = self.system.goal
+        if not goal.supplied or self.weights is None:
             return None
-        return abs(self.G.T if self.form == "sum" else self.H).times(self.weights)
+        needed = []
+        for G, H, D in self.port_sizes:
+            meter, direct = (G.T, D.T) if self.form == "sum" else (H, D)
+            parts = meter.times(self.weights), direct.times(spread(goal.q, direct.shape[1]))
+            needed.append([a + b for a, b in zip(*parts, strict=True)])
+        return tuple(map(max, zip(*needed, strict=True))) if needed else None
 
     @property
     def gain(self) -> Fraction | None:
@@ -93,3 +128,22 @@ def closed_loop(system: System, jacobian: Enclosure, F: Matrix | None) -> tuple[
     maps = maps_of(system, jacobian)
     feedback = {(Bf, Cf): Bf @ F @ Cf for Bf, Cf in {(each.Bf, each.Cf) for each in maps}}
     return tuple(A + feedback[each.Bf, each.Cf] for A, each in zip(matrices, maps, strict=True))
+
+
+def closed_port(system: System, jacobian: Enclosure, F: Matrix | None) -> tuple[Port, ...]:
+    """The port at each of those matrices, with whatever passes through the controller."""
+
+    def close(maps: Maps) -> Port:
+        if F is None or not (maps.Df.entries or maps.Dy.entries):
+            return Port(maps.B, maps.C, maps.D)
+        return Port(maps.B + maps.Bf @ F @ maps.Dy, maps.C + maps.Df @ F @ maps.Cf, maps.D + maps.Df @ F @ maps.Dy)
+
+    every = maps_of(system, jacobian)
+    closed = {key: close(maps) for key, maps in {id(maps): maps for maps in every}.items()}
+    return tuple(closed[id(maps)] for maps in every)
+
+
+def is_plain(ports: tuple[Port, ...], count: int) -> bool:
+    """Whether the first `count` have one B and one C and no D, and the rest, the directions, are zero."""
+    still = not any(M.entries for port in ports[count:] for M in port)
+    return still and not ports[0].D.entries and all(port == ports[0] for port in ports[:count])

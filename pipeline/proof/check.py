@@ -11,7 +11,8 @@ from fractions import Fraction
 
 from ..exact.rational import ZERO, Matrix, Vector
 from ..model.system import spread
-from .certificate import Certificate, closed_loop
+from ..vertices.enclosure import maps_of
+from .certificate import Certificate, closed_loop, closed_port, is_plain
 
 
 class Rejected(Exception):
@@ -23,6 +24,7 @@ def check(certificate: Certificate) -> None:
     goal = certificate.system.goal
     _check_nothing_more(certificate)
     _check_controller(certificate)
+    _check_enclosure(certificate)
     _check_embedding(certificate)
     if goal.has_port:
         _check_port(certificate)
@@ -36,19 +38,25 @@ def growth(certificate: Certificate, weights: Vector) -> list[Vector]:
     """The decay inequality's left side at each nominal matrix: vᵀP + qᵀH for `sum`, P w + G q for `max`."""
     goal, count = certificate.system.goal, len(certificate.jacobian.nominal)
     P = [M.T if certificate.form == "sum" else M for M in certificate.P]
-    load = [ZERO] * len(weights)
-    if goal.supplied and certificate.H is not None:
-        supply = abs(certificate.H.T if certificate.form == "sum" else certificate.G)
+    loads = []
+    for G, H, _ in certificate.port_sizes if goal.supplied else ():
+        supply = H.T if certificate.form == "sum" else G
         q = spread(goal.q, supply.shape[1])
         if len(q) != supply.shape[1] or any(entry < 0 for entry in q):
             raise Rejected(f"q must have {supply.shape[1]} entries, none negative")
-        load = list(supply.times(q))
+        loads.append(supply.times(q))
+    if len(loads) <= 1:
+        loads = (loads or [(ZERO,) * len(weights)]) * count
+    swings = [ZERO] * len(weights)
     for direction in P[count:]:
         for j, swing in enumerate((direction if goal.monotone else abs(direction)).times(weights)):
             if swing:
-                load[j] += abs(swing)
+                swings[j] += abs(swing)
     nominal = P[:count] if goal.monotone else [_off_diagonal_abs(M) for M in P[:count]]
-    return [tuple(a + b for a, b in zip(M.times(weights), load, strict=True)) for M in nominal]
+    return [
+        tuple(a + b + c if c else a + b for a, b, c in zip(M.times(weights), load, swings, strict=True))
+        for M, load in zip(nominal, loads, strict=True)
+    ]
 
 
 def _check_nothing_more(certificate: Certificate) -> None:
@@ -64,6 +72,8 @@ def _check_nothing_more(certificate: Certificate) -> None:
     for part, needed in used.items():
         if not needed and getattr(certificate, part) is not None:
             raise Rejected(f"`{part}` has no place in a certificate for this goal")
+    if certificate.varying_H and (certificate.H is not None or not goal.has_port):
+        raise Rejected("`varying_H` has no place beside `H`, or in a certificate for a goal with no port")
 
 
 def _check_controller(certificate: Certificate) -> None:
@@ -80,15 +90,35 @@ def _check_controller(certificate: Certificate) -> None:
                 raise Rejected(f"F{_entry((i, j))} = {_show(F[i, j])} is outside the controller's bounds")
 
 
+def _check_enclosure(certificate: Certificate) -> None:
+    system, jacobian = certificate.system, certificate.jacobian
+    n = system.n if jacobian.kept is None else len(jacobian.kept)
+    if not jacobian.matrices or any(A.shape != (n, n) for A in jacobian.matrices):
+        raise Rejected(f"the Jacobian enclosure must hold {n}×{n} matrices")
+    if not jacobian.maps and (system.general or n != system.n):
+        raise Rejected("the enclosure lacks the maps of the inputs and outputs")
+    size, inputs, outputs = n + system.order, 0, 0
+    if system.goal.has_port:
+        if system.B is None or system.C is None:
+            raise Rejected("the goal needs a port, but the system has no B or no C")
+        inputs, outputs = system.B.shape[1], system.C.shape[0]
+    driven, read = system.controller.shape if system.controller else (0, 0)
+    shapes = {"Bf": (size, driven), "Cf": (read, size), "B": (size, inputs), "C": (outputs, size)}
+    shapes |= {"D": (outputs, inputs), "Df": (outputs, driven), "Dy": (read, inputs)}
+    if len(maps_of(system, jacobian)) != len(jacobian.matrices):
+        raise Rejected("the enclosure must have maps for each of its matrices")
+    for name, shape in shapes.items():
+        if any(getattr(maps, name).shape != shape for maps in jacobian.maps):
+            raise Rejected("the enclosure's {} must be {}×{}".format(name, *shape))
+
+
 def _check_embedding(certificate: Certificate) -> None:
     system, jacobian, K, P = certificate.system, certificate.jacobian, certificate.K, certificate.P
-    p = K.shape[0]
-    if not jacobian.matrices or any(A.shape != (system.n, system.n) for A in jacobian.matrices):
-        raise Rejected(f"the Jacobian enclosure must hold {system.n}×{system.n} matrices")
+    p, size = K.shape[0], jacobian.matrices[0].shape[0] + system.order
     if system.K is not None and system.K != K:
         raise Rejected("K is not the cone that the system gives")
-    if K.shape[1] != system.size or K.rank() != system.size:
-        raise Rejected(f"K must have {system.size} columns and that rank")
+    if K.shape[1] != size or K.rank() != size:
+        raise Rejected(f"K must have {size} columns and that rank")
     if len(P) != len(jacobian.matrices) or any(M.shape != (p, p) for M in P):
         raise Rejected(f"P must list {len(jacobian.matrices)} matrices of size {p}×{p}")
     for i, A in enumerate(closed_loop(system, jacobian, certificate.F)):
@@ -96,16 +126,26 @@ def _check_embedding(certificate: Certificate) -> None:
 
 
 def _check_port(certificate: Certificate) -> None:
-    system, H = certificate.system, certificate.H
-    if system.B is None or system.C is None:
-        raise Rejected("the goal needs a port, but the system has no B or no C")
-    C = system.port_maps()[1]
-    if H is None or H.shape != (C.shape[0], certificate.K.shape[0]):
-        raise Rejected(f"H must be {C.shape[0]}×{certificate.K.shape[0]}")
-    _require_equal(H @ certificate.K, C, "C = H K fails")
-    if system.goal.monotone:
-        _require_nonnegative(certificate.G, "G = K B ≥ 0 fails")
-        _require_nonnegative(H, "H ≥ 0 fails")
+    """At any point, [A B; C D] is one combination of the enclosure's, and [P G; H D] is the same one of these.
+
+    Each sign and supply condition is convex in [P G; H D], so it holds there if it holds at every vertex, or at the
+    center with each direction at its worst.
+    """
+    K, count = certificate.K, len(certificate.jacobian.nominal)
+    closed = closed_port(certificate.system, certificate.jacobian, certificate.F)
+    every_H, shape = certificate.varying_H or (certificate.H,), (closed[0].C.shape[0], K.shape[0])
+    if any(H is None or H.shape != shape for H in every_H):
+        raise Rejected("H must be {}×{}".format(*shape))
+    if len(certificate.varying_H) != len(closed) and (certificate.varying_H or not is_plain(closed, count)):
+        raise Rejected(f"a port that varies or feeds through needs an H for each of the {len(closed)} matrices")
+    ports = certificate.ports
+    for i, (port, wanted) in enumerate(zip(ports, closed, strict=False)):
+        where = f" at {_name(certificate, i)}" if ports[1:] else ""
+        _require_equal(port.C @ K, wanted.C, f"C = H K fails{where}")
+    for i, port in enumerate(ports[:count] if certificate.system.goal.monotone else ()):
+        where = "" if not ports[1:] else " at the worst corner" if ports[count:] else f" at {_name(certificate, i)}"
+        for name, M, *swings in zip(("G = K B", "H", "D"), port, *ports[count:], strict=True):
+            _require_nonnegative(M - sum(map(abs, swings), Matrix(M.shape)), f"{name} ≥ 0 fails{where}")
 
 
 def _check_cone(certificate: Certificate) -> None:
@@ -122,7 +162,9 @@ def _check_cone(certificate: Certificate) -> None:
         if goal.diffusion:
             G, H = certificate.G, certificate.H
             if not goal.has_port or H is None or G.shape[1] != H.shape[0]:
-                raise Rejected("diffusion needs a port with as many inputs as outputs")
+                raise Rejected(
+                    "diffusion needs a port with as many inputs as outputs, constant and without a D"
+                )
             coupled = P - swing - G @ H * goal.diffusion
             _require_nonnegative(_off_diagonal(coupled), f"off-diagonal of P - d G H ≥ 0 fails at {where}")
 
