@@ -144,7 +144,8 @@ def _fastest(P: Array, b: Array, c: Array) -> tuple[float, Array]:
         values, vectors = spectrum(x)
         top = logsumexp(values / blur)
         weights = np.exp(values / blur - top)
-        return float(top), (np.exp(x) * (c @ vectors) ** 2 @ weights - np.exp(-x) * (b.T @ vectors) ** 2 @ weights) / blur
+        slope = np.exp(x) * ((c @ vectors) ** 2 @ weights) - np.exp(-x) * ((b.T @ vectors) ** 2 @ weights)
+        return float(top), slope / blur
 
     x = np.zeros(len(c))
     for share in (1e-1, 1e-2, 1e-3, 1e-4):

@@ -61,9 +61,10 @@ def _search(problem: Problem, loop: Loop) -> verdicts.Ending:
     starts = Schedule(first, loop, rng).starts(name, cone.p)
     if not any(loop.descend(start) for start in itertools.islice(starts, None if restarts is None else restarts + 1)):
         return verdicts.Ending.FINISHED
-    if problem.goal.optimize and not optimise(loop, rng, fresh_starts=ours and may_move):
+    optimize = problem.goal.optimize in ("rate", "gain")
+    if optimize and not optimise(loop, rng, fresh_starts=ours and may_move):
         return verdicts.Ending.STILL_IMPROVING
-    if ours and may_move and cone.p is None and not problem.goal.optimize:
+    if ours and may_move and cone.p is None and not optimize:
         prune(loop, rng)
     return verdicts.Ending.FINISHED
 

@@ -13,6 +13,7 @@ from ..exact.rational import ZERO, Matrix, Vector
 from ..model.system import spread
 from ..vertices.enclosure import maps_of
 from .certificate import Certificate, closed_loop, closed_port, is_plain
+from .euclidean import euclidean_flaw
 
 
 class Rejected(Exception):
@@ -30,7 +31,9 @@ def check(certificate: Certificate) -> None:
         _check_port(certificate)
     if goal.monotone:
         _check_cone(certificate)
-    if goal.decays:
+    if certificate.form == "euclidean":
+        _check_euclidean(certificate)
+    elif goal.decays:
         _check_decay(certificate)
 
 
@@ -64,7 +67,8 @@ def _check_nothing_more(certificate: Certificate) -> None:
     goal = certificate.system.goal
     used = {
         "rate": goal.decays,
-        "weights": goal.decays,
+        "weights": goal.decays and certificate.form != "euclidean",
+        "multipliers": certificate.form == "euclidean" and certificate.jacobian.affine,
         "form": goal.decays,
         "H": goal.has_port,
         "interior": goal.monotone,
@@ -119,6 +123,8 @@ def _check_embedding(certificate: Certificate) -> None:
         raise Rejected("K is not the cone that the system gives")
     if K.shape[1] != size or K.rank() != size:
         raise Rejected(f"K must have {size} columns and that rank")
+    if certificate.form == "euclidean" and not P:
+        return
     if len(P) != len(jacobian.matrices) or any(M.shape != (p, p) for M in P):
         raise Rejected(f"P must list {len(jacobian.matrices)} matrices of size {p}×{p}")
     for i, A in enumerate(closed_loop(system, jacobian, certificate.F)):
@@ -162,23 +168,40 @@ def _check_cone(certificate: Certificate) -> None:
         if goal.diffusion:
             G, H = certificate.G, certificate.H
             if not goal.has_port or H is None or G.shape[1] != H.shape[0]:
-                raise Rejected(
-                    "diffusion needs a port with as many inputs as outputs, constant and without a D"
-                )
+                raise Rejected("diffusion needs a port with as many inputs as outputs, constant and without a D")
             coupled = P - swing - G @ H * goal.diffusion
             _require_nonnegative(_off_diagonal(coupled), f"off-diagonal of P - d G H ≥ 0 fails at {where}")
 
 
+def _checked_rate(certificate: Certificate) -> Fraction:
+    rate = certificate.rate
+    if rate is None or rate <= 0:
+        raise Rejected("the rate must be positive")
+    if rate < certificate.system.goal.min_rate:
+        raise Rejected(f"the rate {_show(rate)} is below goal.min_rate")
+    return rate
+
+
+def _check_euclidean(certificate: Certificate) -> None:
+    goal = certificate.system.goal
+    if goal.kind != "contracting" or goal.has_port or goal.diffusion:
+        raise Rejected("the euclidean form proves only `contracting`, with no port")
+    if goal.form not in (None, "euclidean"):
+        raise Rejected(f"the form must be {goal.form}")
+    if certificate.K.shape[0] != certificate.K.shape[1]:
+        raise Rejected("in the euclidean form K must be square")
+    _checked_rate(certificate)
+    if (flaw := euclidean_flaw(certificate)) is not None:
+        raise Rejected(flaw)
+
+
 def _check_decay(certificate: Certificate) -> None:
-    goal, weights, rate = certificate.system.goal, certificate.weights, certificate.rate
-    if certificate.form not in goal.forms or certificate.form == "euclidean":
+    goal, weights = certificate.system.goal, certificate.weights
+    if certificate.form not in goal.forms:
         raise Rejected(f"the form must be {' or '.join(goal.forms)}")
     if weights is None or len(weights) != certificate.K.shape[0] or any(weight <= 0 for weight in weights):
         raise Rejected("there must be one positive weight for each row of K")
-    if rate is None or rate <= 0:
-        raise Rejected("the rate must be positive")
-    if rate < goal.min_rate:
-        raise Rejected(f"the rate {_show(rate)} is below goal.min_rate")
+    rate = _checked_rate(certificate)
     for i, row in enumerate(growth(certificate, weights)):
         for j, (value, weight) in enumerate(zip(row, weights, strict=True)):
             if value > -rate * weight:
