@@ -69,9 +69,8 @@ class Balance:
         z = self.descend(start, free, low, high)
         if not np.isfinite(self.residual(z)).all():
             return None
-        J = self.slopes(z)
-        z = self._rounded(z, J, free, low, high)
-        allowed = abs(J) @ (AT_REST * abs(z) + ROUNDOFF * self.typical)
+        z = self.rounded(z, free, low, high)
+        allowed = abs(self.slopes(z)) @ (AT_REST * abs(z) + ROUNDOFF * self.typical)
         return z if (abs(self.residual(z)) <= allowed).all() else None
 
     def descend(self, start: Array, free: Mask, low: Array, high: Array) -> Array:
@@ -105,15 +104,15 @@ class Balance:
             best = int(progress.argmin())
             if not progress[best] < 1:
                 break
-            stalls = stalls + 1 if progress[best] > 0.99 else 0
+            stalls = stalls + 1 if progress[best] > 0.99 or _futile(A, b, step) else 0
             z, before = trials[:, best], z
             if stalls > 4 or (abs(z - before) <= ROUNDOFF * abs(z) + 1e-40 * self.typical).all():
                 break
         return z
 
-    def _rounded(self, z: Array, J: Array, free: Mask, low: Array, high: Array) -> Array:
+    def rounded(self, z: Array, free: Mask, low: Array, high: Array) -> Array:
         """With zeros and short decimals wherever they balance as well as the values found."""
-        short = np.array([float(f"{value:.3e}") for value in z])
+        J, short = self.slopes(z), np.array([float(f"{value:.3e}") for value in z])
         short = np.where(abs(short - z) <= 1e-6 * abs(z), short, z)
         allowed = np.maximum(2 * abs(self.residual(z)), ROUNDOFF * abs(J) @ abs(z))
         for target in (np.where(abs(z) < 1e-5 * self.typical, 0, short), short):
@@ -161,6 +160,11 @@ class Balance:
 
 def _positive(values: Array) -> Array:
     return np.where(values > 0, values, 1.0)
+
+
+def _futile(A: Array, b: Array, step: Array) -> bool:
+    """Whether even the linearised rows cannot be met much better: the end of a least-squares fit."""
+    return bool(np.linalg.norm(A @ step + b) > 0.999 * np.linalg.norm(b))
 
 
 def _within_reach(step: Array, sizes: Array) -> Array:

@@ -61,7 +61,7 @@ def _reached(asked: Request) -> Found:
     ending = settle(asked.balance, asked.start)
     z = ending.point
     if ending.fate not in ("rests", "rings"):
-        raise InputError(f"no operating point: from {origin}{',' * bool(plant.inputs)} {_fate(asked, ending)}")
+        raise InputError(f"no operating point: from {origin}, {_fate(asked, ending)}")
     # An integrator's error may end just beyond a face on which the plant comes to rest.
     z = np.where(
         abs(np.clip(z, asked.low, asked.high) - z) <= 1e-13 * ending.balance.typical,

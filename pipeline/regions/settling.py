@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA, OdeSolver
 
 from ..exact.rational import Array
 from .balance import Balance
@@ -56,7 +56,7 @@ def settle(balance: Balance, start: Array) -> Ending:
         arrived = (abs(root - z) <= 1e-8 * balance.typical).all() or balance.slack(root, states) is None
         growth = balance.growth(root)
         if arrived and (not growth or growth * t > 100 or not balance.rates(z).any()):
-            return Ending("rests", root, balance)
+            return Ending("rests", balance.rounded(root, states, root - 1e4 * near, root + 1e4 * near), balance)
     return _unsettled(balance, np.array(path), first)
 
 
@@ -70,37 +70,41 @@ def _stretches(balance: Balance, start: Array) -> Iterator[tuple[float, list[Arr
         z = np.concatenate([x, held])
         return z if (z >= floor).all() or np.isfinite(balance.rates(z)).all() else np.maximum(z, floor)
 
+    def integrator(method: type[OdeSolver], x: Array, sizes: Array) -> OdeSolver:
+        scaled = replace(balance, typical=np.concatenate([sizes, balance.typical[n:]]))
+        options = {"rtol": 1e-8, "atol": 1e-13 * sizes, "jac": lambda _, x: scaled.slopes(whole(x))[:n, :n]}
+        return method(lambda _, x: balance.rates(whole(x)), 0.0, x, np.inf, **options)
+
     speed = abs(np.linalg.eigvals(balance.slopes(start)[:n, :n])).max()
     speed = max(speed, abs(balance.rates(start) / balance.typical[:n]).max()) or 1.0
     t, mark, steps, x = 0.0, 1 / speed, 0, start[:n]
-    peak = np.where(x != 0, abs(x), 1e-6 * balance.typical[:n])
-    solver, tuned = None, peak
+    peak, far = np.where(x != 0, abs(x), 1e-6 * balance.typical[:n]), _FAR * balance.sizes(start)[:n]
+    # LSODA is the faster, but can fail to notice that a plant has turned stiff.
+    methods, solver, tuned, origin = [LSODA, BDF], None, peak, t
     for _ in range(_DOUBLINGS):
-        if solver is None or (peak > 1000 * tuned).any():
-            tuned, origin = peak, t
-            solver = LSODA(
-                lambda _, x: balance.rates(whole(x)),
-                0.0,
-                x,
-                np.inf,
-                rtol=1e-8,
-                atol=1e-13 * peak,
-                jac=lambda _, x: replace(balance, typical=np.r_[tuned, balance.typical[n:]]).slopes(whole(x))[:n, :n],  # noqa: B023
-            )
-        stretch, stopped = [], False
-        while t < mark and not stopped:
+        stretch = []
+        while t < mark and methods and steps < MOST_STEPS and (abs(x) <= far).all():
             balance.tick()
-            with warnings.catch_warnings(action="ignore"):
-                stopped = solver.step() is not None or not np.isfinite(solver.y).all() or origin + solver.t == t
-            if not stopped:
-                t, x, steps = origin + solver.t, solver.y, steps + 1
+            if solver is None or (not stretch and (peak > 1000 * tuned).any()):
+                solver, tuned, origin = integrator(methods[0], x, peak), peak, t
+            if _stepped(solver) and origin + solver.t > t:
+                t, x, steps = origin + solver.t, solver.y.copy(), steps + 1
                 peak = np.maximum(peak, abs(x))
                 stretch.append(whole(x))
-                stopped = steps >= MOST_STEPS or bool((abs(x) > _FAR * balance.sizes(start)[:n]).any())
+            else:
+                methods, solver = methods[1:], None
         yield t, stretch
-        if stopped:
+        if t < mark:
             return
         mark = 2 * t
+
+
+def _stepped(solver: OdeSolver) -> bool:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return solver.step() is None and bool(np.isfinite(solver.y).all())
+        except ValueError:
+            return False
 
 
 def _unsettled(balance: Balance, path: Array, first: Array) -> Ending:
