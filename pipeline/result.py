@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from sys import float_info
 from typing import TYPE_CHECKING, Any
 
 from .codesign.outcome import Design, Verdict
+from .exact.rational import ZERO, Matrix
 from .model.system import System
 from .proof.certificate import Certificate
 from .vertices.enclosure import Enclosure
@@ -19,13 +21,15 @@ if TYPE_CHECKING:
     from .vertices.scope import Scope
 
 FORMAT = "kmono-result/1"
+_LARGEST = Fraction(float_info.max)
 
 
 @dataclass(frozen=True)
 class Result:
     """With a `network`, `status` and `reason` are the network's, and the rest describes its first kind of node.
 
-    `notes` are sentences for the user that do not touch the verdict, such as why nothing was simulated.
+    `notes` are sentences for the user that do not touch the verdict, such as why nothing was simulated. `point` is the
+    operating point, which is known even where nothing is certified.
     """
 
     system: System
@@ -36,6 +40,7 @@ class Result:
     network: NetworkResult | None = None
     network_simulation: NetworkSimulation | None = None
     notes: tuple[str, ...] = ()
+    point: Mapping[str, Fraction] | None = None
 
     @property
     def status(self) -> Verdict:
@@ -66,6 +71,12 @@ class Result:
     @property
     def gain(self) -> float | None:
         return _float(self.certificate.gain) if self.certificate else None
+
+    @property
+    def operating_point(self) -> dict[str, Fraction] | None:
+        """Every state, then every input. The controller's states rest at 0."""
+        point = (self.certificate and self.certificate.point) or self.point
+        return dict.fromkeys(self.system.state_names, ZERO) | {**point} if point else None
 
     @property
     def seconds(self) -> float:
@@ -105,6 +116,9 @@ class Result:
             "lp_count": self.lp_count,
             "interrupted": self.interrupted,
             "notes": list(self.notes),
+            "states": list(self.system.state_names),
+            "operating_point": (point := self.operating_point) and {name: _float(x) for name, x in point.items()},
+            **(_proved(self.certificate) if self.certificate else {}),
             **{name: stage.document() for name, stage in stages.items() if stage},
         }
 
@@ -112,8 +126,27 @@ class Result:
 def blank_document(status: Verdict, reason: str) -> dict[str, Any]:
     """The content of result.json for a run that ended before its search did. Every run's file has these keys."""
     blank = dict.fromkeys(("p", "facets", "rate", "gain", "scope"))
+    blank |= dict.fromkeys(("states", "F", "K", "norm", "operating_point", "region", "domain", "conserved"))
     return {"format": FORMAT, "status": status, "reason": reason, **blank, "seconds": 0.0, "lp_count": 0}
 
 
+def _proved(certificate: Certificate) -> dict[str, Any]:
+    """In doubles, with a column for each of the closed loop's states."""
+    region, domain, laws = certificate.region, certificate.domain, certificate.laws
+    norm = replace(certificate, K=certificate.cone).norm
+    return {
+        "F": _rows(certificate.F),
+        "K": _rows(certificate.cone),
+        "norm": norm and {"form": certificate.form, "matrix": _rows(norm)},
+        "region": region and {"center": list(map(_float, region.center)), "radius": _float(region.radius)},
+        "domain": domain and {name: list(map(_float, ends)) for name, ends in domain.items()},
+        "conserved": _rows(laws and laws.padded(0, certificate.system.size - laws.shape[1])),
+    }
+
+
+def _rows(M: Matrix | None) -> list[list[float | None]] | None:
+    return None if M is None else [[_float(x) if x else 0.0 for x in row] for row in M.rows()]
+
+
 def _float(value: Fraction | None) -> float | None:
-    return None if value is None else float(min(value, Fraction(float_info.max)))
+    return None if value is None else float(max(-_LARGEST, min(value, _LARGEST)))
