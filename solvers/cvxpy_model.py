@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import time
 import warnings
 from typing import Any
@@ -22,6 +23,26 @@ STATUSES = {
 LONGEST_SECONDS = 1e9
 
 
+def solve_model(model: Any, solver: str, **options: Any) -> str:
+    """Solve any cvxpy problem, and return its status. Ctrl-C is heard whichever solver is at work."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+            answer = chain.solve_via_data(model, data, solver_opts=options)
+            if _took_ctrl_c(solver, answer):
+                signal.raise_signal(signal.SIGINT)
+            model.unpack_results(answer, chain, inverse)
+    except (cp.SolverError, ValueError):
+        return str(cp.SOLVER_ERROR)
+    return str(model.status)
+
+
+def _took_ctrl_c(solver: str, answer: Any) -> bool:
+    """These two put a handler of their own in Python's place while they work, and cvxpy calls its finding an error."""
+    status = answer["info"]["status"] if solver == "SCS" else answer.info.status if solver == "OSQP" else ""
+    return "interrupted" in status.lower()
+
+
 class CvxpySolver:
     def __init__(self, settings: SolverSettings) -> None:
         self._name, self._tolerance = settings.name.upper(), settings.tolerance
@@ -39,14 +60,10 @@ class CvxpySolver:
         started = time.monotonic()
         x = cp.Variable(problem.cost.size)
         model = cp.Problem(cp.Minimize(problem.cost @ x), _constraints(problem, x))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                model.solve(solver=self._name, **self._options(min(seconds, LONGEST_SECONDS)))
-            status, message = STATUSES.get(model.status, Status.ERROR), str(model.status)
-        except (cp.SolverError, ValueError) as error:
-            status, message = Status.ERROR, str(error)
+        word = solve_model(model, self._name, **self._options(min(seconds, LONGEST_SECONDS)))
+        status, message = STATUSES.get(word, Status.ERROR), f"{self._name}: {word}"
         # Solvers report a time-out in many ways, some as an inaccurate optimum.
-        if (status is Status.ERROR or message == cp.OPTIMAL_INACCURATE) and time.monotonic() - started >= seconds:
+        if (status is Status.ERROR or word == cp.OPTIMAL_INACCURATE) and time.monotonic() - started >= seconds:
             status = Status.TIME_LIMIT
         return Solution(problem, status, np.array(x.value) if status is Status.OPTIMAL else None, message)
 

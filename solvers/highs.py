@@ -38,8 +38,7 @@ class HighsSolver:
         basis = self._bases.pop(shape, None)
         solution = self._attempt(problem, basis, deadline)
         if solution.status is Status.ERROR:
-            # A stale basis, presolve or another user's thread pool may be to blame: try once without them.
-            self._highs.resetGlobalScheduler(True)
+            # A stale basis or presolve may be to blame: try once without them.
             solution = self._attempt(problem, None, deadline, presolve=basis is not None)
         if solution.status is Status.OPTIMAL:
             basis = self._highs.getBasis()
@@ -59,7 +58,7 @@ class HighsSolver:
         # HiGHS holds the limit against a clock that runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
         if problem.matrix.nnz < LARGE:
-            highs.run()
+            self._run()
         else:
             self._run_interruptibly()
         status = highs.getModelStatus()
@@ -89,6 +88,14 @@ class HighsSolver:
             np.zeros(columns, dtype=np.int32),
         )
 
+    def _run(self) -> None:
+        """HiGHS keeps the pool of threads of its first solve, and refuses a later one that asks for another size."""
+        self._highs.resetGlobalScheduler(True)
+        try:
+            self._highs.run()
+        finally:
+            self._highs.resetGlobalScheduler(True)
+
     def _run_interruptibly(self) -> None:
         """Python hears Ctrl-C only in the main thread and outside C++, so the solve moves to another thread."""
         stop = False
@@ -100,7 +107,7 @@ class HighsSolver:
         try:
             with ThreadPoolExecutor(1) as pool:
                 try:
-                    pool.submit(self._highs.run).result()
+                    pool.submit(self._run).result()
                 finally:
                     stop = True
         finally:

@@ -55,7 +55,11 @@ class SolverSettings:
 
 
 class SolverUnavailable(RuntimeError):
-    """The back end cannot run here; the message is one line that says what to use or install."""
+    """The back end cannot run here, or has stopped working; the message is one line that says what to use or install."""
+
+
+def broken(cause: str) -> SolverUnavailable:
+    return SolverUnavailable(f"the LP solver broke ({' '.join(cause.split())[:200]}): mend it, or try another `solver`")
 
 
 class Solver(Protocol):

@@ -23,9 +23,13 @@ def require_licence() -> None:
         with mosek.Env() as environment:
             environment.checkoutlicense(mosek.feature.pts)
     except mosek.Error as error:
-        raise SolverUnavailable(
-            f"MOSEK has no valid licence here ({error.errno}): install one, or use the free solver=highs"
-        ) from error
+        raise _unlicensed(error) from error
+
+
+def _unlicensed(error: Any) -> SolverUnavailable:
+    return SolverUnavailable(
+        f"MOSEK has no valid licence here ({error.errno}): install one, or use the free solver=highs"
+    )
 
 
 def build_task(problem: LinearProgram, tolerance: float, seconds: float) -> Any:
@@ -69,6 +73,8 @@ class MosekSolver:
             with build_task(problem, self._tolerance, seconds) as task:
                 return read_solution(problem, task, task.optimize())
         except mosek.Error as error:
+            if "license" in str(error.errno):
+                raise _unlicensed(error) from error
             return Solution(problem, Status.ERROR, message=str(error))
 
 

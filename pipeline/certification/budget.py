@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from ...solvers.lp import LinearProgram, Solver, Status
+from ...solvers.lp import LinearProgram, Solver, Status, broken
 from ..exact.rational import Array
 
 
@@ -22,6 +22,7 @@ class Budget:
         self.lp_count = 0
         self.work = 0
         self.failures: list[str] = []
+        self._errors = 0
 
     @property
     def elapsed(self) -> float:
@@ -33,7 +34,10 @@ class Budget:
             raise OutOfTime
 
     def solve(self, program: LinearProgram) -> Array | None:
-        """The optimum, or None if the solver gave none. That says nothing about the system."""
+        """The optimum, or None if the solver gave none. That says nothing about the system.
+
+        Raises SolverUnavailable if the solver has stopped working.
+        """
         self.tick()
         self.lp_count += 1
         self.work += program.matrix.nnz
@@ -42,4 +46,10 @@ class Budget:
             raise OutOfTime
         if solution.x is None:
             self.failures.append(solution.message or solution.status.value)
+        self._errors += solution.status is Status.ERROR
         return solution.x
+
+    def require_sound_solver(self) -> None:
+        """Raises SolverUnavailable if every LP ended in an error of the solver: then there has been no search."""
+        if self._errors and self._errors == self.lp_count:
+            raise broken(f"it failed on every LP; {self.failures[-1]}")

@@ -39,12 +39,20 @@ def _harmless(character: str) -> str:
     return character.encode("unicode_escape").decode() if hidden else character
 
 
+def is_terminal(stream: TextIO | None) -> bool:
+    """A host may have no stream at all, a closed one, or an object that can only write."""
+    try:
+        return stream is not None and stream.isatty()
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
 class ProgressLine:
     """Call it with each iterate. It rewrites one line, on a terminal only, and erases it at the end of `with`."""
 
     def __init__(self, stream: TextIO | None = None) -> None:
         self._stream = stream or sys.stderr
-        self._live = self._stream.isatty()
+        self._live = is_terminal(self._stream)
         self._shown_at: float | None = None
         self._best = -math.inf
 
@@ -99,7 +107,7 @@ def _files(folder: Path) -> Row:
 def _wrapped(text: str, indent: int) -> list[str]:
     """Only a terminal gets line breaks: in a log or a pipe a sentence stays whole, so that it can be searched."""
     text = plain(text, LONGEST_SENTENCE)
-    if text and not sys.stdout.isatty():
+    if text and not is_terminal(sys.stdout):
         return [text]
     width = max(min(shutil.get_terminal_size().columns, WIDEST) - indent, 30)
     return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)

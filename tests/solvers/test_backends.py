@@ -1,5 +1,8 @@
 """One suite for every back end. MOSEK's part runs wherever it has a licence."""
 
+import os
+import signal
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -8,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from kmono.solvers.backends import make_solver
-from kmono.solvers.lp import SolverSettings, SolverUnavailable, Status
+from kmono.solvers.lp import Solution, SolverSettings, SolverUnavailable, Status
 
 INF = np.inf
 
@@ -93,3 +96,40 @@ def test_a_missing_package_names_the_install_command(monkeypatch):
     monkeypatch.delitem(sys.modules, "kmono.solvers.mosek_task", raising=False)
     with pytest.raises(SolverUnavailable, match=r"pip install mosek.*solver=highs"):
         make_solver(SolverSettings("mosek"))
+
+
+@pytest.mark.parametrize("failure", [RuntimeError("segment lost"), Status.ERROR, Status.OPTIMAL])
+def test_a_solver_that_stops_working_is_no_outcome(monkeypatch, every_bound, failure):
+    def solve(self, problem, seconds):
+        if isinstance(failure, Exception):
+            raise failure
+        return Solution(problem, failure, problem.cost * np.nan if failure is Status.OPTIMAL else None)
+
+    monkeypatch.setattr("kmono.solvers.highs.HighsSolver.solve", solve)
+    with pytest.raises(SolverUnavailable, match="the LP solver broke"):
+        make_solver(SolverSettings()).solve(every_bound[0], 60)
+
+
+def test_one_hard_problem_does_not_condemn_the_solver(monkeypatch, every_bound):
+    solver, problem = make_solver(SolverSettings()), every_bound[0]
+    sound = solver.backend.solve
+    monkeypatch.setattr(
+        solver.backend, "solve", lambda lp, s: Solution(lp, Status.ERROR) if lp is problem else sound(lp, s)
+    )
+    assert solver.solve(problem, 60).status is Status.ERROR
+
+
+@pytest.mark.parametrize("name", ["SCS", "OSQP"])
+def test_ctrl_c_is_heard_inside_solvers_that_catch_it_themselves(monkeypatch, planted, name):
+    solver = make_solver(SolverSettings("cvxpy", name))
+    endless = {"eps_abs": 1e-300, "eps_rel": 1e-300, "max_iters" if name == "SCS" else "max_iter": 10**9}
+    monkeypatch.setattr(solver.backend, "_options", lambda seconds: endless)
+    # From another process, since a solver need not let Python's other threads run.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(["sh", "-c", f"sleep 1; kill -INT {os.getpid()}"]) as finger:
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                solver.solve(planted(30, 0)[0], 60)
+        finally:
+            finger.kill()
+            signal.signal(signal.SIGINT, usual)

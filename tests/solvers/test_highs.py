@@ -78,3 +78,12 @@ def test_ctrl_c_ends_a_long_solve(solver, planted):
     assert solver._highs.getModelStatus() == highspy.HighsModelStatus.kInterrupt
     problem, optimum = planted(100, 0)
     assert solver.solve(problem, 60).x == pytest.approx(optimum, abs=1e-5)
+
+
+def test_the_host_can_still_choose_its_own_number_of_threads(every_bound):
+    assert HighsSolver(SolverSettings()).solve(every_bound[0], 60).status is Status.OPTIMAL
+    own = highspy.Highs()
+    own.silent()
+    own.setOptionValue("threads", 2)
+    own.addVariable(0, 1)
+    assert own.run() == highspy.HighsStatus.kOk

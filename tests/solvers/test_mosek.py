@@ -52,3 +52,15 @@ def test_no_licence_is_one_line_that_names_the_free_solver(settings, monkeypatch
     monkeypatch.setattr(mosek.Env, "checkoutlicense", from_a_missing_file)
     with pytest.raises(SolverUnavailable, match=r"^MOSEK has no valid licence.*solver=highs$"):
         make_solver(settings)
+
+
+@pytest.mark.parametrize("settings", [SolverSettings("mosek"), SolverSettings("cvxpy", "MOSEK")])
+def test_a_licence_that_lapses_is_an_error_of_the_set_up(settings, monkeypatch, every_bound):
+    def lapsed(*_):
+        raise mosek.Error(mosek.rescode.err_license_expired, "The license has expired.")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", lambda *_: None)
+    monkeypatch.setattr(mosek.Task, "optimize", lapsed)
+    solver = make_solver(settings)
+    with pytest.raises(SolverUnavailable, match="expired"):
+        solver.solve(every_bound[0], 60)
