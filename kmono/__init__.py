@@ -4,6 +4,7 @@ The names in `__all__` are the public API; see docs/api.md. Every submodule is p
 """
 
 import importlib
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,12 +52,23 @@ else:
         "solvers.lp": ("SolverUnavailable",),
     }
 
+    def _load(home: str) -> object:
+        # threadpoolctl sets this on import, for programs that load several OpenMP libraries: the host's own affair.
+        variable = "KMP_DUPLICATE_LIB_OK"
+        ours = variable not in os.environ
+        try:
+            return importlib.import_module(f"{__name__}.{home}")
+        finally:
+            if ours:
+                os.environ.pop(variable, None)
+
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version(__name__)
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+                with importlib.import_module(f"{__name__}.pipeline.errors").unmasking_interrupts():
+                    return getattr(_load(home), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

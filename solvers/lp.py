@@ -55,7 +55,7 @@ class SolverSettings:
 
 
 class SolverUnavailable(RuntimeError):
-    """The back end cannot run here, or has stopped working; the message is one line that says what to use or install."""
+    """The back end cannot run here, or has stopped working; the message says, in one line, what to use or install."""
 
 
 def broken(cause: str) -> SolverUnavailable:

@@ -18,6 +18,7 @@ from ..reading.keys import suggest
 from ..reading.matrices import parse_matrix
 from ..reporting.terminal import ProgressLine
 from .building import System, model_of
+from .guest import guest
 from .network_views import NetworkResult
 from .views import Result, Simulation, proof_of
 
@@ -34,6 +35,7 @@ class Options(TypedDict, total=False):
     seed: int
 
 
+@guest
 def design(system: System, /, *, K: object = None, **options: Unpack[Options]) -> Result:
     """Find a cone and, if the system allows one, a controller that meet its goal; then prove it exactly.
 
@@ -43,6 +45,7 @@ def design(system: System, /, *, K: object = None, **options: Unpack[Options]) -
     return _prove(_with_cone(system, K), options)
 
 
+@guest
 def certify(system: System, /, *, K: object = None, F: object = None, **options: Unpack[Options]) -> Result:
     """Prove the goal for the plant as it is, or under the controller `F`. Unlike `design`, it never chooses gains.
 
@@ -56,6 +59,7 @@ def certify(system: System, /, *, K: object = None, F: object = None, **options:
     return _prove(given, options)
 
 
+@guest
 def certify_network(
     nodes: System | Sequence[System] | Mapping[str, System],
     weights: object,
@@ -99,6 +103,7 @@ def certify_network(
     return NetworkResult(result, result.network)
 
 
+@guest
 def simulate(
     result: Result | NetworkResult,
     /,

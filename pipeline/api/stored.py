@@ -14,10 +14,12 @@ from ..proof.certificate import Certificate
 from ..proof.storage import load_certificate, save_certificate
 from ..reporting.folder import CERTIFICATE
 from ..vertices.scope import scope_of
+from .guest import guest
 from .network_views import NetworkResult, checked_network
 from .views import BaseResult, Result, proof_of
 
 
+@guest
 def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Path:
     """Write the exact certificate, and return its file. `path` is a folder or, but for a network, a .json file."""
     proof, target = proof_of(result), Path(path).expanduser()
@@ -35,6 +37,7 @@ def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Pat
     return target
 
 
+@guest
 def load(path: str | os.PathLike[str], /) -> Result | NetworkResult:
     """Read a certificate, or a folder that has one, and check it exactly. Raises Rejected if it proves nothing."""
     source = Path(path).expanduser()
@@ -43,6 +46,7 @@ def load(path: str | os.PathLike[str], /) -> Result | NetworkResult:
     return _checked(load_certificate(source / CERTIFICATE if source.is_dir() else source))
 
 
+@guest
 def verify(source: Result | NetworkResult | str | os.PathLike[str], /) -> str:
     """Check a result or a stored certificate again, exactly and with no solver, and say what it proves.
 

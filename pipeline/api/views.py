@@ -15,6 +15,7 @@ from ..proof.certificate import closed_loop
 from ..reporting.wording import facts, title
 from .building import System
 from .display import Displayed, View
+from .guest import guest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,7 @@ class BaseResult(Displayed):
     def __bool__(self) -> bool:
         return self.certified
 
+    @guest
     def _view(self) -> View:
         return title(self._result), self.reason, facts(self._result)
 
@@ -129,6 +131,7 @@ class Result(BaseResult):
         best = self._result.design.best
         return (best.K, best.F) if best and not self.certified else None
 
+    @guest
     def to_statespace(self) -> Any:
         """The controller as a python-control `StateSpace` from y (or x) to u.
 
@@ -162,6 +165,7 @@ class Simulation(Displayed):
         """What was tested and found."""
         return self._simulation.sentence
 
+    @guest
     def table(self) -> pd.DataFrame:
         """The trajectories, one row for each of them and each time."""
         return self._simulation.table()

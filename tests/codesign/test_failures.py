@@ -7,7 +7,7 @@ from kmono.pipeline.certification import rounding
 from kmono.pipeline.errors import InputError
 from kmono.pipeline.proof.check import Rejected
 from kmono.solvers.highs import HighsSolver
-from kmono.solvers.lp import Solution, Status
+from kmono.solvers.lp import Solution, SolverUnavailable, Status
 
 STABLE = [[-2, 1], [1, -2]]
 
@@ -78,12 +78,18 @@ def test_only_the_checker_certifies(solve, monkeypatch):
     assert solve({"A": STABLE}, restarts=1).status == "unverified"
 
 
-@pytest.mark.parametrize("status", [Status.ERROR, Status.INFEASIBLE, Status.TIME_LIMIT])
+@pytest.mark.parametrize("status", [Status.INFEASIBLE, Status.TIME_LIMIT])
 def test_a_failing_solver_proves_nothing(solve, monkeypatch, spring, status):
     monkeypatch.setattr(HighsSolver, "solve", lambda self, problem, seconds: Solution(problem, status))
     found = solve(spring, start="paper", method="paper", restarts=0)
     assert found.status == "not_found"
     assert "proves nothing" in found.reason
+
+
+def test_a_broken_solver_gives_no_verdict(solve, monkeypatch, spring):
+    monkeypatch.setattr(HighsSolver, "solve", lambda self, problem, seconds: Solution(problem, Status.ERROR))
+    with pytest.raises(SolverUnavailable, match="the LP solver broke"):
+        solve(spring, start="paper", method="paper", restarts=0)
 
 
 def test_no_time_at_all(solve, spring):
