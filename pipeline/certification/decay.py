@@ -30,12 +30,13 @@ class Decay:
         problem, self._p = point.problem, point.p
         self._envelope = Envelope(point.P, problem.count, point.form, problem.goal.monotone)
         self._fastest = float(self._envelope.speeds.min())
-        into, out_of = np.abs(point.G), np.abs(point.H)
-        supply, self._meter = (out_of.T, into.T) if point.form == "sum" else (into, out_of)
+        G, H, D = (point.size_of(block) for block in ("G", "H", "D"))
+        supply, self._meter = (H, G) if point.form == "sum" else (G, H)
         self._load = supply @ problem.q if problem.supplied else None
+        self._direct = D @ problem.q if problem.supplied else 0.0
 
     def rate_of(self, weights: Array) -> float:
-        return float((-(self._envelope(weights) + (0 if self._load is None else self._load)) / weights).min())
+        return float((-self._envelope(weights, 0.0 if self._load is None else self._load) / weights).min())
 
     def at(self, rate: float) -> Weighting | None:
         """Positive weights with nearly the least r, or None if no weights give this rate."""
@@ -50,9 +51,9 @@ class Decay:
             return None
         # The least weights can have zeros: add a trace of positive ones, too little to show in r.
         v = np.maximum(v, 0)
-        r, trace = self._meter @ v, self._meter @ positive
+        r, trace = (self._meter @ v).max(axis=0), (self._meter @ positive).max(axis=0)
         v = v + positive * 1e-7 * (r[r > 0] / trace[r > 0]).min(initial=v.max() / positive.max() or 1.0)
-        return Weighting(v, rate, self._meter @ v)
+        return Weighting(v, rate, (self._meter @ v + self._direct).max(axis=0))
 
     def fastest(self, floor: float, r: Array, accuracy: float, spread: float = np.inf) -> Weighting | None:
         """The highest rate from `floor` up that keeps within r, to that relative accuracy.

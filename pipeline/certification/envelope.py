@@ -33,25 +33,27 @@ class Envelope:
         """Minus the diagonal of each vertex. No rate can exceed the least of them."""
         return -np.diagonal(self._M, axis1=1, axis2=2)
 
-    def __call__(self, v: Array) -> Array:
-        return np.asarray((self._M @ v).max(axis=0) + np.bincount(self._owner, np.abs(self._D @ v), len(v)))
+    def __call__(self, v: Array, load: Array | float = 0.0) -> Array:
+        return np.asarray((self._M @ v + load).max(axis=0) + np.bincount(self._owner, np.abs(self._D @ v), len(v)))
 
     def least(self, load: Array, rate: Array | float) -> Array | None:
-        """The least v ≥ 0 with envelope(v) + load ≤ -rate v, or None if there is none."""
-        v, rows, last = np.ones(len(load)), np.arange(len(load)), None
+        """The least v ≥ 0 with envelope(v, load) ≤ -rate v, or None if there is none. Each vertex may have its load."""
+        load = np.broadcast_to(load, self._M.shape[:2])
+        v, rows, last = np.ones(load.shape[1]), np.arange(load.shape[1]), None
         for _ in range(50):
-            worst = self._M[(self._M @ v).argmax(axis=0), rows]
+            chosen = (self._M @ v + load).argmax(axis=0), rows
+            worst = self._M[chosen]
             np.add.at(worst, self._owner, np.where(self._D @ v < 0, -1.0, 1.0)[:, None] * self._D)
             worst[rows, rows] += rate
-            if last is not None and np.array_equal(worst, last):
+            if last is not None and np.array_equal(worst, last[0]) and np.array_equal(load[chosen], last[1]):
                 break
-            previous, v = v, _solve(-worst, load)
+            previous, v = v, _solve(-worst, load[chosen])
             if not np.isfinite(v).all() or v.min() < -1e-9 * v.max():
                 return None
             # Ties between vertices can make the choice flicker while the weights stand still.
             if last is not None and np.allclose(v, previous, rtol=1e-14, atol=0):
                 break
-            last = worst
+            last = worst, load[chosen]
         return v
 
 

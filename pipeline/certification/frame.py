@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from ...solvers.affine import Mask
 from ..exact.rational import Matrix
+from ..vertices.enclosure import Maps, maps_of
 from .problem import Problem
 
 
@@ -54,15 +55,19 @@ def output_chain(problem: Problem) -> Frame:
     sealed: set[int] = set()
     if not problem.goal.monotone or not problem.goal.has_port:
         return free(problem.n)
-    B, C = problem.system.port_maps()
-    for output in C.rows():
-        level, chain = [Matrix.of([output])], set[int]()
-        while level and _unreached([*level, *(rows[j] for j in chain)], B):
+    maps = maps_of(problem.system, problem.jacobian)
+    distinct = maps[: max(len(problem.maps.B), len(problem.maps.Bf))]
+    for output in range(len(problem.C)):
+        level, chain = _spanning([_row(each.C, output) for each in distinct]), set[int]()
+        # An output that reads the commands moves with the gains, so no subspace holds it.
+        if problem.maps.Df[:, output].any():
+            continue
+        while level and _unreached([*level, *(rows[j] for j in chain)], distinct):
             sealed |= chain
             added = _extend(rows, level)
             chain |= added
             earlier += [set(chain)] * len(added)
-            level = [image for j in sorted(added) for image in _images(problem, rows[j])]
+            level = [image for j in sorted(added) for image in _images(problem, rows[j], distinct)]
     if not rows:
         return free(problem.n)
     every = range(len(rows))
@@ -73,24 +78,38 @@ def output_chain(problem: Problem) -> Frame:
 def cascade(problem: Problem) -> Frame | None:
     """Each row reads one state and those that drive it. None if every state drives every other."""
     gains = (problem.lower != 0) | (problem.upper != 0)
-    drives = problem.A.any(axis=0) | ((problem.Bf != 0) @ gains @ (problem.Cf != 0))
+    drives = problem.A.any(axis=0) | problem.reached(gains)
     mixing = np.isfinite(csgraph.shortest_path(drives.astype(float), unweighted=True))
     return None if mixing.all() else Frame(Matrix.identity(problem.n), mixing, np.ones(problem.n, bool))
 
 
-def _unreached(rows: list[Matrix], B: Matrix) -> bool:
-    """Whether some input has no direct effect on any of these rows."""
-    return len({column for row in rows for _, column in (row @ B).entries}) < B.shape[1]
+def _unreached(rows: list[Matrix], maps: tuple[Maps, ...]) -> bool:
+    """Whether some input has no direct effect on any of these rows, not even through the controller."""
+    reached: set[int] = set()
+    stacked = _stack(rows)
+    for each in maps:
+        reached |= {column for _, column in (stacked @ each.B).entries}
+        if each.Dy.entries and (stacked @ each.Bf).entries:
+            reached |= {column for _, column in each.Dy.entries}
+    return len(reached) < maps[0].B.shape[1]
 
 
-def _images(problem: Problem, row: Matrix) -> list[Matrix]:
+def _images(problem: Problem, row: Matrix, maps: tuple[Maps, ...]) -> list[Matrix]:
     """Rows that span row · A for every Jacobian and every controller."""
-    system = problem.system
-    Bf, Cf = system.feedback_maps()
-    images = [row @ A.padded(system.order, system.order) for A in problem.jacobian.matrices]
-    if (row @ Bf).entries:
-        images += [Matrix.of([sensor]) for sensor in Cf.rows()]
-    return [image for image in dict.fromkeys(images) if image.entries]
+    order = problem.system.order
+    images = [row @ A.padded(order, order) for A in problem.jacobian.matrices]
+    for each in maps:
+        if (row @ each.Bf).entries:
+            images += [Matrix.of([sensor]) for sensor in each.Cf.rows()]
+    return _spanning(images)
+
+
+def _spanning(rows: list[Matrix]) -> list[Matrix]:
+    return [row for row in dict.fromkeys(rows) if row.entries]
+
+
+def _row(M: Matrix, i: int) -> Matrix:
+    return Matrix((1, M.shape[1]), {(0, j): value for (k, j), value in M.entries.items() if k == i})
 
 
 def _extend(rows: list[Matrix], candidates: list[Matrix]) -> set[int]:

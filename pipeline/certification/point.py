@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from ..exact.rational import Array
 from ..model.system import Form
 from .frame import Frame
 from .problem import Problem
+from .statement import Block, Slacks, conditions_of
 
 # A violation below this, in balanced units, is taken for a solver's noise, and left to the exact checker.
 NOISE = 1e-8
@@ -21,7 +21,7 @@ MAGNIFIED_NOISE = 1e-4
 
 @dataclass(frozen=True)
 class Point:
-    """K A_i = P[i] K and C = H K hold; the signs need not.
+    """K A_i = P[i] K and C_i = H[i] K hold; the signs need not. G and H are stacks like the port's maps.
 
     The weights are all one: any others can be absorbed in the lengths of K's rows.
     """
@@ -38,7 +38,7 @@ class Point:
     def on(problem: Problem, frame: Frame, form: Form, K: Array, F: Array) -> Point:
         """With the P and H of least norm."""
         inverse = left_inverse(K)
-        return Point(problem, frame, form, K, F, K @ problem.closed(F) @ inverse, problem.C @ inverse)
+        return Point(problem, frame, form, K, F, K @ problem.closed(F) @ inverse, problem.port(F)[1] @ inverse)
 
     @property
     def p(self) -> int:
@@ -46,11 +46,21 @@ class Point:
 
     @property
     def G(self) -> Array:
-        return self.K @ self.problem.B
+        return self.K @ self.problem.port(self.F)[0]
+
+    @cached_property
+    def blocks(self) -> dict[Block, Array]:
+        return {"P": self.P, "G": self.G, "H": self.H, "D": self.problem.port(self.F)[2]}
+
+    def size_of(self, block: Block) -> Array:
+        """Bounds on a block's absolute values at each vertex, turned so that the weights multiply from the right."""
+        X, count = np.abs(self.blocks[block]), self.problem.count
+        X = X[:count] + X[count:].sum(axis=0)
+        return X.transpose(0, 2, 1) if self.form == "sum" else X
 
     @cached_property
     def slacks(self) -> dict[str, Array]:
-        return slacks(self.problem, self.form, self.P, self.G, self.H)
+        return Slacks(conditions_of(self.problem, self.form), self.problem.count, self.blocks).values
 
     @property
     def margin(self) -> float:
@@ -78,44 +88,6 @@ class Point:
     def weighted(self, weights: Array) -> Point:
         """With these weights absorbed."""
         return self.scaled(weights if self.form == "sum" else 1 / weights)
-
-
-def slacks(
-    problem: Problem, form: Form, P: Array, G: Array, H: Array, size: Callable[[Array], Array] = np.abs
-) -> dict[str, Array]:
-    """Each condition as entries that must not be negative; `size` stands for the absolute value.
-
-    A condition on an off-diagonal part has +inf on the diagonal.
-    """
-    goal, p = problem.goal, P.shape[1]
-    nominal, directions = P[: problem.count], P[problem.count :]
-    found: dict[str, Array] = {}
-    if goal.monotone:
-        cone = nominal - size(directions).sum(axis=0) if len(directions) else nominal.copy()
-        cone.reshape(len(cone), -1)[:, :: p + 1] = np.inf
-        found["cone"] = cone
-        if goal.has_port:
-            found |= {"G": G.T, "H": H}
-        if problem.diffusion.size:
-            found["coupled"] = cone - (G * problem.diffusion) @ H
-    else:
-        nominal, G, H = np.where(np.eye(p, dtype=bool), nominal, size(nominal)), size(G), size(H)
-    if goal.decays:
-        axis = 1 if form == "sum" else 2
-        growth = nominal.sum(axis=axis) + problem.rate
-        if len(directions):
-            growth += (size(directions.sum(axis=axis)) if goal.monotone else size(directions).sum(axis=axis)).sum(0)
-        if problem.supplied:
-            growth += problem.q @ H if form == "sum" else G @ problem.q
-            needed = G.sum(axis=0) if form == "sum" else H.sum(axis=1)
-            found["supply"] = ((problem.r - needed) / r_scale(problem))[:, None]
-        found["decay"] = -growth[:, :, None]
-    return found
-
-
-def r_scale(problem: Problem) -> Array:
-    """What each entry of r is measured against."""
-    return np.where(problem.r > 0, problem.r, 1.0)
 
 
 def least(found: dict[str, Array]) -> float:

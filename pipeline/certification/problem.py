@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
+from ...solvers.affine import Mask
 from ..errors import InputError
 from ..exact.rational import Array, Matrix
 from ..model.system import Form, Goal, System, spread
-from ..vertices.enclosure import Enclosure
+from ..vertices.enclosure import Enclosure, maps_of
+from .wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -31,22 +34,19 @@ class Units:
 
 @dataclass(frozen=True)
 class Problem:
-    """The closed loop A[i] + Bf F Cf for the first `count` matrices; the others are directions.
+    """The open loop A with its `maps`. The first `count` matrices are vertices; the others are directions.
 
-    B and C are the port, empty unless the goal has one. r is empty without a supply rate. `rate` is the
-    least that will do, and `diffusion` is d for each channel.
+    Bf, Cf, B and C are the maps' means, for choosing starts. The port is empty unless the goal has one, and r without
+    a supply rate. `rate` is the least that will do, and `diffusion` is d for each channel.
     """
 
     system: System
     jacobian: Enclosure
     units: Units
     A: Array
-    Bf: Array
-    Cf: Array
+    maps: Wiring
     lower: Array
     upper: Array
-    B: Array
-    C: Array
     q: Array
     r: Array
     rate: float
@@ -69,12 +69,44 @@ class Problem:
     def supplied(self) -> bool:
         return bool(self.r.size)
 
+    @cached_property
+    def Bf(self) -> Array:
+        return np.asarray(self.maps.Bf[: self.count].mean(axis=0))
+
+    @cached_property
+    def Cf(self) -> Array:
+        return np.asarray(self.maps.Cf[: self.count].mean(axis=0))
+
+    @cached_property
+    def B(self) -> Array:
+        return np.asarray(self.maps.B[: self.count].mean(axis=0))
+
+    @cached_property
+    def C(self) -> Array:
+        return np.asarray(self.maps.C[: self.count].mean(axis=0))
+
+    @property
+    def fed(self) -> int:
+        """How many of the matrices, from the first, the feedback changes."""
+        return max(self.count, len(self.maps.Bf))
+
     def closed(self, F: Array) -> Array:
         if not F.any():
             return self.A
         A = self.A.copy()
-        A[: self.count] += self.Bf @ F @ self.Cf
+        A[: self.fed] += self.maps.Bf @ F @ self.maps.Cf
         return A
+
+    def port(self, F: Array) -> tuple[Array, Array, Array]:
+        """The closed loop's B, C and D, as stacks like those of `maps`."""
+        maps = self.maps
+        if not maps.linked:
+            return maps.B, maps.C, maps.D
+        return maps.B + maps.Bf @ F @ maps.Dy, maps.C + maps.Df @ F @ maps.Cf, maps.D + maps.Df @ F @ maps.Dy
+
+    def reached(self, gains: Mask) -> Mask:
+        """The entries of the closed loop that these entries of F can change."""
+        return np.asarray(self.maps.Bf.any(axis=0) @ gains @ self.maps.Cf.any(axis=0))
 
     def as_stated(self) -> Problem:
         """With the goal's own rate and r, where a search has set others on its way to an optimum."""
@@ -89,23 +121,21 @@ class Problem:
 def balance(system: System, jacobian: Enclosure) -> Problem:
     """Scale states, time, gains and the port by powers of two, so that the user's units do not matter."""
     plain = unbalanced(system, jacobian)
-    size = np.abs(plain.A[: plain.count]).max(axis=0) + np.abs(plain.A[plain.count :]).sum(axis=0)
+    maps, size = plain.maps, _largest(plain, plain.A)
     limit = np.maximum(np.abs(plain.lower), np.abs(plain.upper))
-    reach = np.abs(plain.Bf) @ np.where(np.isfinite(limit), limit, 0) @ np.abs(plain.Cf)
+    reach = _largest(plain, maps.Bf) @ np.where(np.isfinite(limit), limit, 0) @ _largest(plain, maps.Cf)
     rate = float(_power_of_two(np.array(max(_speed(plain, size, reach), plain.rate))))
     states = _state_units(plain, size / rate)
 
-    def inward(B: Array) -> tuple[Array, Array]:
-        scaled = B / states[:, None] / rate
-        unit = 1 / _power_of_two(np.linalg.norm(scaled, axis=0))
-        return scaled * unit, unit
+    def lengths(axis: int, *stacks: Array) -> Array:
+        parts = [_largest(plain, stack) for stack in stacks]
+        return _power_of_two(np.linalg.norm(np.concatenate(parts, axis), axis=axis))
 
-    def outward(C: Array) -> tuple[Array, Array]:
-        unit = _power_of_two(np.linalg.norm(C * states, axis=1))
-        return C * states / unit[:, None], unit
-
-    (Bf, actuators), (Cf, sensors) = inward(plain.Bf), outward(plain.Cf)
-    (B, inputs), (C, outputs) = inward(plain.B), outward(plain.C)
+    Bf, B = (M / states[:, None] / rate for M in (maps.Bf, maps.B))
+    Cf, C = maps.Cf * states, maps.C * states
+    actuators, sensors = 1 / lengths(0, Bf), lengths(1, Cf)
+    inputs = 1 / lengths(0, B, maps.Dy / sensors[:, None])
+    outputs = lengths(1, C, maps.Df * actuators, maps.D * inputs)
     gains = np.outer(actuators, 1 / sensors)
     q, r_unit, supply = plain.q, np.empty(0), 1.0
     if plain.supplied:
@@ -117,12 +147,17 @@ def balance(system: System, jacobian: Enclosure) -> Problem:
         plain,
         units=Units(states, gains, rate, r_unit, outputs, supply),
         A=plain.A * (states / states[:, None] / rate),
-        Bf=Bf,
-        Cf=Cf,
+        maps=Wiring(
+            Bf * actuators,
+            Cf / sensors[:, None],
+            B * inputs,
+            C / outputs[:, None],
+            maps.D * inputs / outputs[:, None],
+            maps.Df * actuators / outputs[:, None],
+            maps.Dy * inputs / sensors[:, None],
+        ),
         lower=plain.lower / gains,
         upper=plain.upper / gains,
-        B=B,
-        C=C,
         q=q,
         r=plain.r / r_unit,
         rate=plain.rate / rate,
@@ -132,25 +167,32 @@ def balance(system: System, jacobian: Enclosure) -> Problem:
 
 def unbalanced(system: System, jacobian: Enclosure) -> Problem:
     """In the user's own units."""
-    goal, n = system.goal, system.size
+    goal = system.goal
     limits = system.controller.limits if system.controller else ()
     shape = system.controller.shape if system.controller else (0, 0)
     try:
         A = np.array([M.padded(system.order, system.order).floats() for M in jacobian.matrices])
-        Bf, Cf = (M.floats() for M in system.feedback_maps())
-        B, C = (M.floats() for M in system.port_maps()) if goal.has_port else (np.zeros((n, 0)), np.zeros((0, n)))
+        maps = Wiring.of(maps_of(system, jacobian), len(jacobian.nominal))
+        outputs, inputs = maps.D.shape[1:]
         lower = np.array([[_float(low, -np.inf) for low, _ in row] for row in limits]).reshape(shape)
         upper = np.array([[_float(high, np.inf) for _, high in row] for row in limits]).reshape(shape)
-        sizes = (len(C), B.shape[1]) if goal.forms == ("sum",) else (B.shape[1], len(C))
+        sizes = (outputs, inputs) if goal.forms == ("sum",) else (inputs, outputs)
         q, r = (
             np.array(spread(v, k) if goal.supplied else (), float) for v, k in zip((goal.q, goal.r), sizes, strict=True)
         )
-        diffusion = np.full(len(C) if goal.diffusion else 0, float(goal.diffusion))
+        diffusion = np.full(outputs if goal.diffusion else 0, float(goal.diffusion))
         rate = float(goal.min_rate)
     except OverflowError:
         raise InputError("the system holds a number beyond 1e308, which the search cannot use: rescale it") from None
-    units = Units(np.ones(n), np.ones(shape), 1.0, np.ones(len(r)), np.ones(len(C)))
-    return Problem(system, jacobian, units, A, Bf, Cf, lower, upper, B, C, q, r, rate, diffusion)
+    if goal.diffusion and (len(maps.B) > 1 or maps.feeds_through):
+        raise InputError("goal.diffusion needs a port with constant gains and no feedthrough")
+    units = Units(np.ones(A.shape[1]), np.ones(shape), 1.0, np.ones(len(r)), np.ones(outputs))
+    return Problem(system, jacobian, units, A, maps, lower, upper, q, r, rate, diffusion)
+
+
+def _largest(problem: Problem, stack: Array) -> Array:
+    """The largest absolute value of each entry."""
+    return np.asarray(np.abs(stack[: problem.count]).max(axis=0) + np.abs(stack[problem.count :]).sum(axis=0))
 
 
 def _speed(problem: Problem, size: Array, reach: Array) -> float:
@@ -166,7 +208,8 @@ def _speed(problem: Problem, size: Array, reach: Array) -> float:
 def _state_units(problem: Problem, size: Array) -> Array:
     """Units that bring the couplings nearest to one, by least squares on their logarithms."""
     n = problem.n
-    into, out_of = np.abs(np.hstack([problem.Bf, problem.B])), np.abs(np.vstack([problem.Cf, problem.C]))
+    into = np.hstack([_largest(problem, problem.maps.Bf), _largest(problem, problem.maps.B)])
+    out_of = np.vstack([_largest(problem, problem.maps.Cf), _largest(problem, problem.maps.C)])
     whole = np.zeros((n + into.shape[1] + len(out_of),) * 2)
     whole[:n, :n], whole[:n, n : n + into.shape[1]], whole[n + into.shape[1] :, :n] = size, into, out_of
     np.fill_diagonal(whole, 0)

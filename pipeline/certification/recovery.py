@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..exact.rational import ONE, Array, Matrix, Vector
-from ..proof.certificate import Certificate, closed_loop
+from ..proof.certificate import Certificate, closed_loop, closed_port, is_plain
 from ..proof.check import growth
 from .decay import ALMOST, Decay, Weighting
 from .decimals import round_down, significant, to_precision
@@ -29,17 +29,24 @@ def embed(point: Point, K: Matrix, F: Matrix | None, digits: int, tick: Callable
     lengths = row_lengths(point, K)
     matrices = closed_loop(system, problem.jacobian, F)
     targets = (K @ A for A in _ticking(matrices, tick))
-    C = system.port_maps()[1] if system.goal.has_port else None
+    ports = closed_port(system, problem.jacobian, F) if system.goal.has_port else ()
+    outputs = [port.C for port in ports[: len(point.H)]]
     if point.p == problem.n:
         inverse = K.inverse()
-        P, H = [target @ inverse for target in targets], C and C @ inverse
+        P, H = [target @ inverse for target in targets], [C @ inverse for C in outputs]
     else:
         rows = K.rows()
         units = problem.units.rate * lengths[:, None] / lengths
         P = [_factor(T, rows, point, X, units, digits, tick) for T, X in zip(targets, point.P, strict=True)]
-        H = C and _factor(C, rows, point, point.H, problem.units.outputs[:, None] / lengths, digits, tick)
+        units = problem.units.outputs[:, None] / lengths
+        H = [_factor(C, rows, point, X, units, digits, tick) for C, X in zip(outputs, point.H, strict=False)]
     interior = exact_interior(problem, K) if system.goal.monotone else None
-    return Certificate(system, problem.jacobian, K, tuple(P), F, interior, H)
+    certificate = Certificate(system, problem.jacobian, K, tuple(P), F, interior)
+    if len(H) == 1 and is_plain(ports, problem.count):
+        return replace(certificate, H=H[0])
+    if len(H) == 1:
+        H = H * problem.count + [Matrix(H[0].shape)] * len(problem.jacobian.directions)
+    return replace(certificate, varying_H=tuple(H))
 
 
 def _ticking(matrices: tuple[Matrix, ...], tick: Callable[[], None]) -> Iterator[Matrix]:
@@ -70,7 +77,8 @@ def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterat
     lengths = row_lengths(point, certificate.K)
     # Judge the exact P, and against the user's own goal: the point's may be a step towards an optimum.
     P = np.array([M.floats() for M in certificate.P]) * (lengths / lengths[:, None] / problem.units.rate)
-    H = point.H if certificate.H is None else certificate.H.floats() * lengths / problem.units.outputs[:, None]
+    exact = certificate.varying_H[: len(point.H)] if certificate.H is None else (certificate.H,)
+    H = np.array([M.floats() for M in exact]) * lengths / problem.units.outputs[:, None] if exact else point.H
     loss = accuracy / 4 if goal.optimize == "rate" else 0.05
     stated = problem.as_stated()
     decay = Decay(replace(point, problem=stated, P=P, H=H))

@@ -152,7 +152,8 @@ def _moved(point: Point, K: Array, F: Array) -> Point | None:
             return np.where(np.abs(mended) > 1e-11 * np.abs(mended).max(axis=1, keepdims=True), mended, 0.0)
 
         P = np.array([mend(X, K @ A) for X, A in zip(point.P, problem.closed(F), strict=True)])
-        return replace(point, K=K, F=F, P=P, H=mend(point.H, problem.C))
+        H = np.array([mend(X, C) for X, C in zip(point.H, problem.port(F)[1], strict=True)])
+        return replace(point, K=K, F=F, P=P, H=H)
     except np.linalg.LinAlgError:
         return None
 

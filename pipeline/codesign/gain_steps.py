@@ -20,7 +20,8 @@ class GainSteps:
         self._free = problem.lower < problem.upper
         self._span = np.where(self._free, problem.upper - problem.lower, 1.0)
         self._span = np.where(np.isfinite(self._span), self._span, np.maximum(np.abs(point.F), 1.0))
-        into, out_of = Gf.T @ Gf, Hf @ Hf.T
+        into, out_of = np.einsum("kji,kjl->il", Gf, Gf), np.einsum("kij,klj->il", Hf, Hf)
+        into, out_of = (gram / min(len(Gf), problem.count) for gram in (into, out_of))
         if self._free.all():
             self._left, self._right = _inverse_root(into), _inverse_root(out_of)
         else:

@@ -38,9 +38,10 @@ def with_flow(point: Point, hull: str, rate: float, budget: Budget) -> Point:
     if point.p == problem.n or problem.jacobian.affine:
         return point
     P = np.array([flow_coefficients(K, A, hull, rate, budget.tick) for A in problem.closed(point.F)])
-    if problem.goal.monotone and len(H):
-        H = np.array([nearest(K, output)[0] for output in problem.C])
-        H += (problem.C - H @ K) @ np.linalg.pinv(K)
+    if problem.goal.monotone and H.size:
+        C = problem.port(point.F)[1]
+        H = np.array([[nearest(K, output)[0] for output in outputs] for outputs in C])
+        H += (C - H @ K) @ np.linalg.pinv(K)
     return replace(point, P=P, H=H)
 
 

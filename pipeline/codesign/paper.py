@@ -62,7 +62,7 @@ def _update(point: Point, v: Array, tolerances: Tolerances, budget: Budget) -> t
     dv = lp.unknown((point.p, 1), np.maximum(tolerances.epsilon1 - v, -step)[:, None], step)
     move = Move(dK @ left_inverse(point.K), v, dv)
     unknowns = add_conditions(lp, point, gains(lp, point), move, CommonMargin(lp, tolerances.epsilon1))
-    for new, old in zip([unknowns.F, unknowns.H, *unknowns.P], [point.F, point.H, *point.P], strict=True):
+    for new, old in zip([unknowns.F, *unknowns.H, *unknowns.P], [point.F, *point.H, *point.P], strict=True):
         lp.require(new - old, -step, step)
     x = budget.solve(lp.program())
     if x is None or not has_full_rank(point.K + dK.at(x)):

@@ -34,7 +34,7 @@ def propagate(problem: Problem, F: Array, most: int, budget: Budget, fill: bool 
     found: list[tuple[Array, float]] = []
 
     def closes(angle: float) -> bool:
-        K = _Closure(problem, vertices, angle, budget).grow(most)
+        K = _Closure(problem, F, vertices, angle, budget).grow(most)
         if K is not None:
             found.append((K, SLACK * angle))
         return K is not None
@@ -73,8 +73,10 @@ def _vertices(problem: Problem, F: Array) -> Array | None:
 
 
 class _Closure:
-    def __init__(self, problem: Problem, vertices: Array, angle: float, budget: Budget) -> None:
+    def __init__(self, problem: Problem, F: Array, vertices: Array, angle: float, budget: Budget) -> None:
         self._problem, self._budget, self._hull = problem, budget, hull_of(problem)
+        B, C, _ = problem.port(F)
+        self._B, self._C = np.hstack([*B]), np.vstack([*C])
         # Equal angles, not equal times: a slow vertex can afford a longer step.
         speeds = np.abs(np.linalg.eigvals(vertices)).max(axis=1)
         self._steps = angle / np.maximum(speeds, 1e-3)[:, None, None]
@@ -83,7 +85,7 @@ class _Closure:
         values, vectors = np.linalg.eig(vertices.mean(axis=0))
         first = values.real.argmax()
         self._axis, self._center = vectors[:, first].real, np.linalg.pinv(vectors)[first].real
-        if problem.C.size and (problem.C @ self._axis).sum() < 0:
+        if self._C.size and (self._C @ self._axis).sum() < 0:
             self._axis, self._center = -self._axis, -self._center
         self._push = self._steps[:, 0] * slack * self._center * problem.goal.monotone
 
@@ -112,8 +114,8 @@ class _Closure:
         """The outputs, or one row; and short rows in whatever directions the flow does not take those."""
         problem = self._problem
         rng = np.random.default_rng(0)
-        if problem.goal.monotone and problem.C.any():
-            seeds = problem.C[problem.C.any(axis=1)]
+        if problem.goal.monotone and self._C.any():
+            seeds = self._C[self._C.any(axis=1)]
         else:
             seeds = self._off_center(rng.normal(size=(1, problem.n)))
         while True:
@@ -134,7 +136,7 @@ class _Closure:
         images = rows @ self._maps
         # Pushing away from the center leaves slack in the cone, except where K B ≥ 0 has none to give.
         pushed = images - self._push[:, None] * (rows @ self._axis)[:, None]
-        images = np.where((pushed @ self._problem.B > 0).all(axis=2, keepdims=True), pushed, images)
+        images = np.where((pushed @ self._B > 0).all(axis=2, keepdims=True), pushed, images)
         if self._hull == "cone":
             images = images / np.abs(images @ self._axis)[:, :, None]
         # A row that has come to rest on an eigenvector would otherwise be added again and again.
@@ -144,5 +146,5 @@ class _Closure:
         lengths = np.linalg.norm(rows, axis=1)
         if not self._problem.goal.monotone:
             return bool((lengths < 1e9).all())
-        signs = (rows @ self._axis > 0) & (rows @ self._problem.B > -1e-12 * lengths[:, None]).all(axis=1)
+        signs = (rows @ self._axis > 0) & (rows @ self._B > -1e-12 * lengths[:, None]).all(axis=1)
         return bool((signs & (lengths < 1e9)).all())

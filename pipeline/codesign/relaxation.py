@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from ...solvers.affine import Mask
 from ..certification.budget import Budget
 from ..certification.geometry import has_full_rank
-from ..certification.point import Point, left_inverse, r_scale
+from ..certification.point import Point, left_inverse
 from ..exact.rational import Array
 from .gain_steps import GainSteps
 from .penalty import Penalty
@@ -71,8 +71,8 @@ class _Round:
         self._penalty = Penalty(point, margin)
         basis = np.linalg.qr(point.K, mode="complete")[0]
         self._U, self._N = basis[:, : problem.n], basis[:, problem.n :].T
-        self._G, self._W = point.G, inside
-        self._Gf, self._Hf = point.K @ problem.Bf, problem.Cf @ left_inverse(point.K)
+        self._G, self._D, self._W = point.G, point.blocks["D"], inside
+        self._Gf, self._Hf = point.K @ problem.maps.Bf, problem.maps.Cf @ left_inverse(point.K)
         self._gains = GainSteps(point, self._Gf, self._Hf)
 
         # Each unknown is scaled by its effect on P, which is what lets L-BFGS cope with stiff plants.
@@ -83,13 +83,13 @@ class _Round:
         self._Q_scale = point.frame.moves(p) / np.sqrt(effect + 0.1 * effect.mean() + 1e-2)
         self._Z_scale = np.ones((p, 1))
         self._Z_scale[: len(point.frame), 0] = ~point.frame.sealed
-        self._H_scale = np.linalg.norm(point.H, axis=1, keepdims=True) * ~_within_frame(point)[:, None]
+        self._H_scale = (np.linalg.norm(point.H, axis=2).max(axis=0) * ~_within_frame(point))[:, None]
         extra = len(self._N)
         self._shapes = [
             (p, p),
             (self._gains.size,),
             (len(point.P), p, extra),
-            (len(point.H), extra),
+            (*point.H.shape[:2], extra),
             (problem.n, inside.shape[1]),
         ]
         self._ends = np.cumsum([0, *map(np.prod, self._shapes)])
@@ -109,24 +109,29 @@ class _Round:
             raise np.linalg.LinAlgError("the penalty is not finite")
         point, problem, best = self._point, self._point.problem, self._best
         F = np.clip(best.F, problem.lower, problem.upper)
-        best.P[: problem.count] += best.T @ self._Gf @ (F - best.F) @ self._Hf @ np.linalg.inv(best.T)
-        return self._first.penalty, best.penalty, replace(point, K=best.T @ point.K, F=F, P=best.P, H=best.H), best.W
+        clipped = (F - best.F) @ self._Hf @ np.linalg.inv(best.T)
+        best.P[: problem.fed] += best.T @ self._Gf @ clipped
+        H = best.H + problem.maps.Df @ clipped if problem.maps.linked else best.H
+        return self._first.penalty, best.penalty, replace(point, K=best.T @ point.K, F=F, P=best.P, H=H), best.W
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         self._budget.tick()
-        point, count = self._point, self._point.problem.count
+        point, maps, fed = self._point, self._point.problem.maps, self._point.problem.fed
         Q, f, Z, Zh, X = (x[a:b].reshape(s) for a, b, s in zip(self._ends, self._ends[1:], self._shapes, strict=False))
         T = Q * self._Q_scale
         T.flat[:: point.p + 1] += 1
         inverse = np.linalg.inv(T)
         dF = self._gains.change(f)
         M = point.P + (Z * self._Z_scale) @ self._N
-        M[:count] += self._Gf @ dF @ self._Hf
-        P, G, H = T @ M @ inverse, T @ self._G, (point.H + (Zh * self._H_scale) @ self._N) @ inverse
+        M[:fed] += self._Gf @ dF @ self._Hf
+        G0, H0, D = self._G, point.H + (Zh * self._H_scale) @ self._N, self._D
+        if maps.linked:
+            G0, H0, D = G0 + self._Gf @ dF @ maps.Dy, H0 + maps.Df @ dF @ self._Hf, D + maps.Df @ dF @ maps.Dy
+        P, G, H = T @ M @ inverse, T @ G0, H0 @ inverse
         W0 = self._W + self._U @ X
         W = T @ W0
 
-        short = self._penalty(P, G, H)
+        short = self._penalty({"P": P, "G": G, "H": H, "D": D})
         beyond, d_beyond = self._gains.beyond_bounds(dF, min(self._margin, 1e-2))
         outside, dW = self._outside(W)
         value = short.value + beyond + outside
@@ -136,15 +141,20 @@ class _Round:
             if short.met and beyond + outside < (self._margin / 2) ** 2:
                 raise _Met
 
-        Pt = P.transpose(0, 2, 1)
-        dT = ((short.dP @ Pt - Pt @ short.dP).sum(axis=0) - H.T @ short.dH) @ inverse.T
-        dT += short.dG @ self._G.T + dW @ W0.T
-        dM = T.T @ short.dP @ inverse.T
+        dP, dG, dH, dD = short.gradient.values()
+        dT = ((dP @ _turned(P) - _turned(P) @ dP).sum(axis=0) - (_turned(H) @ dH).sum(axis=0)) @ inverse.T
+        dT += (dG @ _turned(G0)).sum(axis=0) + dW @ W0.T
+        dM, dH0 = T.T @ dP @ inverse.T, dH @ inverse.T
+        by_vertex = dM[:fed] if len(self._Gf) > 1 else dM[:fed].sum(axis=0)
+        by_gain = _turned(self._Gf) @ by_vertex @ _turned(self._Hf)
+        if maps.linked:
+            by_gain += _turned(T @ self._Gf) @ dG @ _turned(maps.Dy)
+            by_gain += _turned(maps.Df) @ (dH0 @ _turned(self._Hf) + dD @ _turned(maps.Dy))
         parts = (
             dT * self._Q_scale,
-            self._gains.pull_back(self._Gf.T @ dM[:count].sum(axis=0) @ self._Hf.T + d_beyond),
+            self._gains.pull_back(by_gain.sum(axis=0) + d_beyond),
             dM @ self._N.T * self._Z_scale,
-            short.dH @ inverse.T @ self._N.T * self._H_scale,
+            dH0 @ self._N.T * self._H_scale,
             self._U.T @ T.T @ dW,
         )
         # In units of the margin, since L-BFGS-B's stopping rule is absolute below one.
@@ -159,12 +169,16 @@ class _Round:
         return float(np.vdot(short, short)), 2 * (short - W * np.vdot(short, W) / length**2) / length
 
 
+def _turned(stack: Array) -> Array:
+    return stack.transpose(0, 2, 1)
+
+
 def _within_frame(point: Point) -> Mask:
     """Which outputs are combinations of the frame's rows, so that H needs no others."""
-    tied, C = point.K[: len(point.frame)], point.problem.C
-    if not 0 < len(tied) <= point.problem.n or not len(C):
-        return np.zeros(len(C), bool)
-    return np.asarray(np.linalg.norm(C - C @ np.linalg.pinv(tied) @ tied, axis=1) < 1e-9)
+    tied, C = point.K[: len(point.frame)], point.problem.port(point.F)[1]
+    if not 0 < len(tied) <= point.problem.n or not C.size:
+        return np.zeros(C.shape[1], bool)
+    return np.asarray(np.linalg.norm(C - C @ np.linalg.pinv(tied) @ tied, axis=2).max(axis=0) < 1e-9)
 
 
 def _first_inside(point: Point) -> Array:
@@ -180,8 +194,11 @@ def _levelled(point: Point) -> Point:
     problem = point.problem
     if not problem.supplied:
         return point
-    needed = np.abs(point.G).sum(axis=0) if point.form == "sum" else np.abs(point.H).sum(axis=1)
-    excess = float((needed / r_scale(problem)).max())
+    needed, left = (
+        point.size_of("G" if point.form == "sum" else "H").sum(axis=2),
+        problem.r - point.size_of("D") @ problem.q,
+    )
+    excess = float((needed / np.where(left > 0, left, 1.0)).max())
     if excess == 0 or 0.5 < excess < 2:
         return point
     return point.weighted(np.full(point.p, 1 / excess))

@@ -71,9 +71,9 @@ def orthant_signs(problem: Problem) -> tuple[Array, bool]:
         return np.ones(n), True
     A = problem.closed(np.clip(np.zeros_like(problem.lower), problem.lower, problem.upper))
     swing = np.abs(A[problem.count :]).sum(axis=0)
-    fixed = ~((problem.Bf != 0) @ (problem.lower < problem.upper) @ (problem.Cf != 0)) & ~np.eye(n, dtype=bool)
+    fixed = ~problem.reached(problem.lower < problem.upper) & ~np.eye(n, dtype=bool)
     # One more node stands for the port, whose own order is fixed.
-    port = np.vstack([problem.B.T, problem.C])
+    port = np.vstack([*problem.maps.B[: problem.count].transpose(0, 2, 1), *problem.maps.C[: problem.count]])
     positive, negative = np.zeros((2, n + 1, n + 1), bool)
     positive[:n, :n], positive[n, :n] = (A[: problem.count].max(axis=0) + swing > 0) & fixed, (port > 0).any(axis=0)
     negative[:n, :n], negative[n, :n] = (A[: problem.count].min(axis=0) - swing < 0) & fixed, (port < 0).any(axis=0)

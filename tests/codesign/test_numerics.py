@@ -1,4 +1,4 @@
-"""The three floating-point forms of the conditions agree: slacks, the penalty's gradient, and the LP blocks."""
+"""What is derived from the statement of the conditions agrees: slacks, the penalty's gradient, and the LP blocks."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from kmono.pipeline.certification.problem import balance, unbalanced
 from kmono.pipeline.codesign import relaxation, trust_region
 from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.reading.system_file import parse_system
-from kmono.pipeline.vertices.enclosure import Enclosure
+from kmono.pipeline.vertices.enclosure import Enclosure, Maps
 from kmono.solvers.backends import make_solver
 from kmono.solvers.lp import SolverSettings
 
@@ -25,9 +25,28 @@ GOALS = [
 ]
 
 
-@pytest.fixture(params=[(goal, affine, p) for goal in GOALS for affine in (False, True) for p in (3, 5)], ids=str)
+CASES = [(goal, affine, p, "plain") for goal in GOALS for affine in (False, True) for p in (3, 5)]
+CASES += [
+    ({key: value for key, value in goal.items() if key != "diffusion"}, affine, p, wiring)
+    for goal in GOALS[2:5]
+    for affine, p, wiring in ((False, 3, "varying"), (True, 5, "varying"), (False, 5, "linked"), (True, 3, "linked"))
+]
+
+
+def random_maps(rng, wiring, affine):
+    def draw():
+        shapes = (3, 2), (2, 3), (3, 2), (2, 3), (2, 2), (2, 2), (2, 2)
+        return Maps(*(Matrix.of_floats(rng.normal(size=shape)) for shape in shapes))
+
+    if wiring == "linked":
+        maps = draw()
+        return (maps, *[Maps(*(Matrix(M.shape) for M in vars(maps).values())) if affine else maps] * 2)
+    return (draw(), draw(), draw()) if wiring == "varying" else ()
+
+
+@pytest.fixture(params=CASES, ids=str)
 def point(request):
-    goal, affine, p = request.param
+    goal, affine, p, wiring = request.param
     rng = np.random.default_rng(1)
     document = {
         "vertices": list(rng.normal(size=(3, 3, 3))),
@@ -35,7 +54,7 @@ def point(request):
         "C": rng.normal(size=(2, 3)),
     }
     system = parse_system(document | {"controller": {"kind": "output", "bound": 1}, "goal": goal})
-    problem = balance(system, Enclosure(system.plant, affine))
+    problem = balance(system, Enclosure(system.plant, affine, random_maps(rng, wiring, affine)))
     K = rng.normal(size=(p, 3)) + np.array([3, 0, 0])
     return Point.on(problem, frame.rigid(Matrix((0, 3))), system.goal.forms[0], K, problem.upper * 0.99)
 
@@ -56,7 +75,7 @@ def test_the_relaxations_gradient_matches_finite_differences(point, budget):
 def test_the_fixed_cone_lp_keeps_the_equations_and_lowers_the_violation(point, budget):
     solved = solve_fixed_cone(point, 0.0, budget)
     assert solved.K @ solved.problem.closed(solved.F) == pytest.approx(solved.P @ solved.K, abs=1e-7)
-    assert pytest.approx(solved.problem.C, abs=1e-7) == solved.H @ solved.K
+    assert pytest.approx(solved.problem.port(solved.F)[1], abs=1e-7) == solved.H @ solved.K
     assert violation(solved) <= violation(point) + 1e-7
 
 
