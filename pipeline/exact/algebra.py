@@ -16,7 +16,8 @@ from typing import Literal
 from ..errors import InputError
 from ..messages import quote
 from . import interval
-from .expression import Call, Expression, Name, Number, Power, Product, Sum, show
+from .definitions import Definitions
+from .expression import PI, RESERVED, Call, Expression, Name, Number, Power, Product, Sum, show
 from .interval import REALS, Interval
 from .literals import LARGEST
 from .quotient import Quotient, add_all
@@ -76,7 +77,9 @@ class Algebra:
         ranges: Mapping[str, Interval],
         fixed: Mapping[str, Fraction] | None = None,
         slopes: Mapping[str, Interval] | None = None,
+        definitions: Definitions | None = None,
     ) -> None:
+        self.definitions = definitions or Definitions()
         self.fixed, self.slopes = fixed or {}, slopes or {}
         self.atoms: list[Atom] = []
         self.box: dict[int, Interval] = {}
@@ -98,6 +101,8 @@ class Algebra:
         if isinstance(tree, Name):
             if tree.name in self.fixed:
                 return Quotient.number(self.fixed[tree.name])
+            if tree.name not in self.variables and tree.name not in PI:
+                raise InputError(f"unknown name {quote(tree.name)}")
             return self.variables.get(tree.name) or self.pi
         if isinstance(tree, Power):
             return self._power(self.convert(tree.base), self.convert(tree.exponent), tree)
@@ -234,6 +239,8 @@ class Algebra:
     def _call(self, tree: Call, argument: Quotient) -> Quotient:
         if tree.function in self.slopes:
             return self._intern(Atom("value", tree.function, argument))
+        if tree.function not in RESERVED:
+            raise InputError(f"{quote(tree.function)} cannot be enclosed")
         if tree.function == "sqrt":
             return self._power(argument, Quotient.number(Fraction(1, 2)), tree)
         if tree.function == "log":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -15,8 +15,11 @@ from .literals import MINUS_SIGNS, parse_number
 
 MAX_CHARACTERS = 10_000
 MAX_LEVELS = 100
-FUNCTIONS = ("sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "exp", "log", "sqrt")
+# No file may declare a function of these names. It may shadow the others.
+RESERVED = ("sin", "cos", "tan", "atan", "tanh", "sinh", "cosh", "exp", "log", "sqrt")
+FUNCTIONS = (*RESERVED, "asin", "acos", "log2", "log10", "abs", "min", "max", "clip", "sat", "sign")
 PI = ("pi", "π")
+TIME = "t"
 
 _SPELLINGS = str.maketrans({"×": "*", "·": "*", "⋅": "*", "÷": "/"}) | MINUS_SIGNS
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
@@ -39,6 +42,11 @@ class Name:
 class Call:
     function: str
     argument: Expression
+    others: tuple[Expression, ...] = ()
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        return self.argument, *self.others
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ def walk(tree: Expression) -> Iterator[Expression]:
     while pending:
         yield (node := pending.pop())
         if isinstance(node, Call):
-            pending.append(node.argument)
+            pending += reversed(node.arguments)
         elif isinstance(node, Power):
             pending += [node.exponent, node.base]
         elif isinstance(node, Sum | Product):
@@ -100,6 +108,22 @@ def names(tree: Expression) -> set[str]:
     return {node.name for node in walk(tree) if isinstance(node, Name)}
 
 
+def calls(tree: Expression) -> set[str]:
+    return {node.function for node in walk(tree) if isinstance(node, Call)}
+
+
+def rewritten(tree: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """With `change` applied to each node, from the leaves up."""
+    if isinstance(tree, Call):
+        first, *others = [rewritten(argument, change) for argument in tree.arguments]
+        tree = Call(tree.function, first, tuple(others))
+    elif isinstance(tree, Power):
+        tree = Power(rewritten(tree.base, change), rewritten(tree.exponent, change))
+    elif isinstance(tree, Sum | Product):
+        tree = type(tree)(tuple([(sign, rewritten(part, change)) for sign, part in tree.parts]))
+    return change(tree)
+
+
 def show(tree: Expression) -> str:
     """Text that parses to an equal expression."""
     if isinstance(tree, Number):
@@ -107,7 +131,7 @@ def show(tree: Expression) -> str:
     if isinstance(tree, Name):
         return tree.name
     if isinstance(tree, Call):
-        return f"{tree.function}({show(tree.argument)})"
+        return f"{tree.function}({', '.join(map(show, tree.arguments))})"
     if isinstance(tree, Power):
         return f"{_bracket(tree.base, Sum, Product, Power)}^{_bracket(tree.exponent, Sum, Product)}"
     text = ""
@@ -166,9 +190,11 @@ class _Parser:
                 return Name(token)
         elif not self.take("("):
             raise self.unexpected("a number, a name or `(`")
-        inner = self.sum(level + 1)
+        inner, others = self.sum(level + 1), []
+        while token != "(" and self.take(","):
+            others.append(self.sum(level + 1))
         self.expect(")")
-        return inner if token == "(" else Call(token, inner)
+        return inner if token == "(" else Call(token, inner, tuple(others))
 
     def expect(self, wanted: str) -> None:
         if self.take(wanted) is not None:
@@ -176,7 +202,7 @@ class _Parser:
         token = self.tokens[self.position]
         if token == "(" or token[:1].isalnum():
             raise self.unexpected("an operator", "; write * for a product")
-        hint = "; write decimals with a point, and give a function one argument" if token == "," else ""
+        hint = "; write decimals with a point" if token == "," else ""
         raise self.unexpected("`)`" if wanted else "an operator", hint)
 
     def unexpected(self, wanted: str, hint: str = "") -> InputError:

@@ -22,11 +22,14 @@ EXACT: Formulas = (None, None)
 
 @dataclass(frozen=True)
 class Function:
-    """Any scalar function whose slope lies in `slope`; `example`, an expression in s, stands for it in simulation."""
+    """Any scalar function whose slope lies in `slope`; `example`, an expression in s, stands for it in simulation.
+
+    Its values lie in `range`, if it has one.
+    """
 
     slope: tuple[Fraction, Fraction]
     example: str | None = None
-    range: tuple[Fraction, Fraction] | None = None
+    range: Range | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,10 @@ class Equations:
     the texts name the inputs, `domain` may bound them, and `outputs` is h.
 
     Irrational ends are rounded outward, so the plant need not reach them. `formulas` has them as they were typed,
-    under the name of the state, parameter or function.
+    under the name of the state, input, parameter or function.
+
+    `bodies` has the functions that are given by an expression in s. A parameter that follows from uncertain or
+    irrational ones is among the `definitions`. Time, `t`, runs from 0.
     """
 
     dynamics: Mapping[str, str]
@@ -63,6 +69,7 @@ class Equations:
     initial: Mapping[str, Fraction] = field(default_factory=dict)
     conserved: bool = False
     auto_domain: bool = False
+    bodies: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

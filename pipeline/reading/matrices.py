@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -27,13 +27,27 @@ MAX_ROWS = 2000
 _PATH = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:mat|npz))(?::(.*))?", re.IGNORECASE)
 
 
-def parse_matrix(value: object, folder: Path | None, column: bool = False, name: str = "") -> Matrix:
-    """A flat list is a row, or a `column`. `name` is the variable to take from a .mat or .npz if none is given."""
+Entry = Callable[[Any], Fraction | str]
+
+
+class Symbolic(Matrix):
+    """A matrix with entries that are no rational numbers. They are zero in `entries`, and `formulas` has their text."""
+
+    formulas: dict[tuple[int, int], str]
+
+
+def parse_matrix(
+    value: object, folder: Path | None, column: bool = False, name: str = "", entry: Entry = parse_number
+) -> Matrix:
+    """A flat list is a row, or a `column`. `name` is the variable to take from a .mat or .npz if none is given.
+
+    The result is `Symbolic` if `entry` returns text.
+    """
     if isinstance(value, Matrix):
         return value
     if isinstance(value, Mapping):
         return parse_sparse(value, parse_number, MAX_STATES)
-    return from_rows(parse_table(value, parse_number, folder, column, name))
+    return from_rows(parse_table(value, entry, folder, column, name))
 
 
 def parse_vector(value: object, folder: Path | None) -> Vector:
@@ -43,7 +57,7 @@ def parse_vector(value: object, folder: Path | None) -> Vector:
     return tuple(entry for row in rows for entry in row)
 
 
-def parse_vertices(value: object, folder: Path | None) -> tuple[Matrix, ...]:
+def parse_vertices(value: object, folder: Path | None, entry: Entry = parse_number) -> tuple[Matrix, ...]:
     """A list of square matrices of one size, or a three-dimensional array."""
     listed = _load(value, folder, "vertices")
     if isinstance(listed, np.ndarray) and listed.ndim == 2:
@@ -56,7 +70,7 @@ def parse_vertices(value: object, folder: Path | None) -> tuple[Matrix, ...]:
     entries = 0
     for index, item in enumerate(listed, 1):
         try:
-            vertices.append(parse_square(item, folder))
+            vertices.append(parse_square(item, folder, entry))
         except InputError as error:
             raise InputError(f"vertex {index}: {error}") from None
         sizes = vertices[-1].shape[0], vertices[0].shape[0]
@@ -68,8 +82,8 @@ def parse_vertices(value: object, folder: Path | None) -> tuple[Matrix, ...]:
     return tuple(vertices)
 
 
-def parse_square(value: object, folder: Path | None) -> Matrix:
-    A = parse_matrix(value, folder, name="A")
+def parse_square(value: object, folder: Path | None, entry: Entry = parse_number) -> Matrix:
+    A = parse_matrix(value, folder, name="A", entry=entry)
     if A.shape[0] != A.shape[1]:
         raise InputError(f"the matrix must be square, but has {count(A.shape[0], 'row')} of {A.shape[1]}")
     if A.shape[0] > MAX_STATES:
@@ -81,7 +95,7 @@ def parse_table(
     value: object, entry: Callable[[Any], T], folder: Path | None, column: bool = False, name: str = ""
 ) -> list[list[T]]:
     """Rows of equal length, with each cell read by `entry`."""
-    rows = _rows(_load(value, folder, name), column)
+    rows = _rows(_closed_up(_load(value, folder, name)), column)
     if not len(rows) or not len(rows[0]):
         raise InputError("the matrix is empty")
     height, width = len(rows), len(rows[0])
@@ -107,9 +121,15 @@ def read_cells(rows: Any, entry: Callable[[Any], T]) -> list[list[T]]:
     return table
 
 
-def from_rows(rows: list[list[Fraction]]) -> Matrix:
-    entries = {(i, j): value for i, row in enumerate(rows) for j, value in enumerate(row) if value}
-    return Matrix((len(rows), len(rows[0])), entries)
+def from_rows(rows: Sequence[Sequence[Fraction | str]]) -> Matrix:
+    cells = {(i, j): value for i, row in enumerate(rows) for j, value in enumerate(row) if value}
+    formulas = {at: value for at, value in cells.items() if isinstance(value, str)}
+    entries = {at: value for at, value in cells.items() if not isinstance(value, str)}
+    if not formulas:
+        return Matrix((len(rows), len(rows[0])), entries)
+    M = Symbolic((len(rows), len(rows[0])), entries)
+    M.formulas = formulas
+    return M
 
 
 def parse_sparse(value: Mapping[Any, Any], entry: Callable[[Any], Fraction], limit: int) -> Matrix:
@@ -198,6 +218,13 @@ def _load(value: Any, folder: Path | None, name: str) -> Any:
         return table_rows(contents)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _closed_up(value: Any, depth: int = 0) -> Any:
+    """Without the spaces inside formulas. As in MATLAB, `a - b` is one entry and `a -b` is two."""
+    if isinstance(value, str) and " " in value and re.search(r"[^\W\deE]|\b[eE]", value):
+        return re.sub(r"(?<=[\w.)]) +(?:([-+]) +|([*^]+) *)(?=[-\w.(])|(?<=[(*^]) +|(?<! ) +(?=\))", r"\1\2", value)
+    return [_closed_up(item, depth + 1) for item in value] if isinstance(value, list | tuple) and depth < 2 else value
 
 
 def _rows(value: Any, column: bool) -> Any:

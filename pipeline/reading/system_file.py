@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, get_args
@@ -14,20 +15,36 @@ from ..errors import InputError
 from ..exact.literals import describe, parse_count, parse_extended, parse_number
 from ..exact.rational import ONE, ZERO, Matrix, Vector
 from ..messages import count, quote
-from ..model.system import Controller, Equations, Form, Goal, Kind, Range, System
+from ..model.system import Controller, Equations, Form, Goal, Kind, Range, System, Target
 from .arrays import Archive
 from .documents import Lined, load_document
-from .equations import CONTINUOUS_ONLY, parse_equations
+from .equations import declare_equations
 from .keys import Section, choose, fold, parse_flag, suggest
-from .matrices import MAX_STATES, column_beside, parse_matrix, parse_square, parse_table, parse_vector, parse_vertices
+from .linear_plants import linear_dynamics, with_corners
+from .matrices import (
+    MAX_STATES,
+    Entry,
+    Symbolic,
+    column_beside,
+    parse_matrix,
+    parse_square,
+    parse_table,
+    parse_vector,
+    parse_vertices,
+)
+from .names import CONTINUOUS_ONLY
+from .parameters import Parameters
+from .ports import Ports, connect
+from .set_point import with_set_point
 
 _PLANTS = ("A", "vertices", "dynamics")
-_EQUATION_KEYS = ("parameters", "functions", "domain", "inputs", "outputs")
-KEYS = ("name", "description", *_PLANTS, *_EQUATION_KEYS, "B", "C", "D", "controller", "goal", "K")
-_CONTROLLER_KEYS = ("kind", "order", "bound", "lower", "upper", "B", "C")
+_SET_POINT_KEYS = ("domain", "constraints", "operating_point", "initial", "conserved")
+_EQUATION_KEYS = ("definitions", "functions", "inputs", "outputs", *_SET_POINT_KEYS)
+KEYS = ("name", "description", *_PLANTS, "parameters", *_EQUATION_KEYS, "B", "C", "D", "controller", "goal", "K")
+_CONTROLLER_KEYS = ("kind", "order", "bound", "lower", "upper", "B", "C", "inputs", "outputs")
 _GOAL_KEYS = ("kind", "optimize", "min_rate", "form", "q", "r", "port", "diffusion")
 _PERIODS = ("dt", "ts", "sample_time", "sampling_time", "sampling_period", "timestep", "time_step", "discrete")
-_USERS_NAMES = ("dynamics", "parameters", "functions", "domain")
+_USERS_NAMES = ("dynamics", "parameters", "functions", "domain", "definitions", "operating_point", "initial")
 
 
 def load_system(path: Path, overrides: Mapping[str, Any] | None = None) -> System:
@@ -38,7 +55,7 @@ def load_system(path: Path, overrides: Mapping[str, Any] | None = None) -> Syste
     document = _archive_document(path) if suffix in (".mat", ".npz") else load_document(path)
     try:
         system = parse_system(_merge(document, overrides or {}), path.parent)
-        _check_overridden_parameters(document, overrides or {}, system)
+        _check_overridden_parameters(document, overrides or {}, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return system
@@ -51,32 +68,75 @@ def parse_system(document: Mapping[str, Any], folder: Path | None = None) -> Sys
     if len(given) != 1:
         found = " and ".join(given) or "none"
         raise InputError(f"give exactly one of `A`, `vertices` and `dynamics` (found {found})")
-    plant: Equations | tuple[Matrix, ...]
-    if "dynamics" in top:
-        plant, B, C = parse_equations(top)
-        n, source = len(plant.dynamics), "dynamics"
-    else:
-        for key in _EQUATION_KEYS:
-            if top.values.get(key):
-                raise top.error(key, f"this goes with `dynamics`, but the plant is given by `{given[0]}`")
-        A = top.get("A", lambda value: parse_square(value, folder))
-        plant = (A,) if A else top.need("vertices", lambda value: parse_vertices(value, folder))
-        n, source, B, C = plant[0].shape[0], "A" if A else "each vertex", None, None
-    shapes = _Shapes(n, source, folder, top.values.get("A", top.values.get("C")))
-    B, C = B or shapes.inputs(top), C or shapes.outputs(top)
-    with top.at("D") as D:
-        if D is not None and parse_matrix(D, folder, name="D").entries:
-            raise InputError("direct feedthrough is not supported: the output is y = C x, so D must be zero")
-    controller = _controller(_kinded(top, "controller", _CONTROLLER_KEYS), shapes, B, C)
-    goal = parse_goal(top, B, C, folder)
+    parameters, control = Parameters(top), _kinded(top, "controller", _CONTROLLER_KEYS)
+    kind = control.get("kind", lambda value: choose(value, ("none", "state", "output"), "controller"))
+    if kind is None and control.values:
+        raise control.error("kind", "say which controller these settings are for: `state` or `output`")
+    control = Section({}, ()) if kind == "none" else control
+    plant, ports, shapes = _plant(top, control, parameters, folder)
+    controller = None if kind in (None, "none") else _controller(control, kind == "state", shapes, ports)
+    goal = parse_goal(top, ports.B, ports.C, folder)
     K = shapes.cone(top, controller.order if controller else 0)
-    return System(plant, B, C, controller, goal, K, top.get("name", _text) or "", top.get("description", _text) or "")
+    name, description = top.get("name", _text) or "", top.get("description", _text) or ""
+    system = System(plant, ports.B, ports.C, controller, _fitted(top, goal, plant, controller), K, name, description)
+    # With no port of its own, it has that of the driven inputs.
+    return replace(system, B=controller.B) if system.general and controller and not ports.B else system
+
+
+def _plant(
+    top: Section, control: Section, parameters: Parameters, folder: Path | None
+) -> tuple[Equations | tuple[Matrix, ...], Ports, _Shapes]:
+    entry = parameters.entry
+    A = top.get("A", lambda value: parse_square(value, folder, entry))
+    vertices = (A,) if A else top.get("vertices", lambda value: parse_vertices(value, folder, entry))
+    n = vertices[0].shape[0] if vertices else len(top.section("dynamics", None).values)
+    if not n:
+        raise top.error("dynamics", "give at least one `state: expression`")
+    source = "A" if A else "each vertex" if vertices else "dynamics"
+    shapes = _Shapes(n, source, folder, top.values.get("A", top.values.get("C")), entry)
+    D = top.get("D", lambda value: parse_matrix(value, folder, name="D", entry=entry))
+    D = D if D and (D.entries or isinstance(D, Symbolic)) else None
+    ports = Ports(shapes.inputs(top), shapes.outputs(top), D, shapes.inputs(control), shapes.outputs(control))
+    asked = [(top, key) for key in _EQUATION_KEYS if top.values.get(key) or (key == "operating_point" and key in top)]
+    asked = [(section, key) for section, key in asked if key != "conserved" or top.need(key, parse_flag)]
+    asked += [(control, key) for key in ("inputs", "outputs") if key in control] + [(top, "D")] * bool(D)
+    if vertices and parameters.names and not parameters.in_matrices and not asked:
+        raise top.error("parameters", "no entry of the matrices uses them")
+    if vertices and not A:
+        for section, key in asked:
+            raise section.error(key, "this goes with `dynamics` or `A`, but the plant is given by `vertices`")
+        if ports.symbolic:
+            raise top.error("vertices", "beside these, each entry of B and C must be a fixed rational number")
+        with top.at("vertices"):
+            return with_corners(vertices, parameters), ports, shapes
+    if A and not (asked or ports.symbolic or isinstance(A, Symbolic)):
+        return (A,), ports, shapes
+    for key in ("inputs", "functions") if A else ():
+        if top.values.get(key):
+            raise top.error(
+                key, "this goes with `dynamics`; beside `A`, the states are x1, x2... and the inputs u1, u2..."
+            )
+    dynamics = Section(linear_dynamics(A), None, "A") if A else top.section("dynamics", None)
+    plant, ports = connect(top, control, declare_equations(top, dynamics, parameters), ports, parameters)
+    return with_set_point(top, plant, parameters), ports, shapes
+
+
+def _fitted(top: Section, goal: Goal, plant: Equations | tuple[Matrix, ...], controller: Controller | None) -> Goal:
+    """The goal, once the plant has what it asks to optimize."""
+    equations = plant if isinstance(plant, Equations) else Equations({})
+    if goal.optimize == "region" and equations.operating_point is None:
+        raise top.error("goal", "`optimize: region` needs an `operating_point` for the region to lie about")
+    if goal.optimize == "effort" and controller is None:
+        raise top.error("goal", "`optimize: effort` needs a `controller`")
+    if equations.auto_domain and not goal.decays:
+        raise top.error("domain", "`auto` grows a region in a norm that decays, and the goal `monotone` has none")
+    return replace(goal, optimize=goal.optimize or "region") if equations.auto_domain else goal
 
 
 def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | None = None) -> Goal:
     """The `goal` of a section, for a system with this port."""
     section = _kinded(top, "goal", _GOAL_KEYS)
-    optimize: Any = section.get("optimize", lambda value: choose(value, ("rate", "gain", "none")))
+    optimize: Any = section.get("optimize", lambda value: choose(value, (*get_args(Target), "none")))
     goal = Goal(
         kind=section.get("kind", lambda value: choose(value, get_args(Kind), "goal")) or Goal.kind,
         optimize=None if optimize == "none" else optimize,
@@ -90,9 +150,11 @@ def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | 
     if goal.has_port and not (B and C):
         missing = " and ".join(key for key, M in (("B (or `inputs`)", B), ("C (or `outputs`)", C)) if M is None)
         raise top.error("goal", f"this goal needs a port; give {missing}")
-    if not goal.decays and (goal.min_rate or goal.optimize == "rate"):
-        key = "min_rate" if goal.min_rate else "optimize"
-        raise section.error(key, "the goal `monotone` has no rate; use `monotone_contracting`")
+    if not goal.decays and (goal.min_rate or goal.optimize in ("rate", "region")):
+        key, lacks = ("min_rate", "rate") if goal.min_rate else ("optimize", goal.optimize)
+        raise section.error(key, f"the goal `monotone` has no {lacks}; use `monotone_contracting`")
+    if goal.form == "euclidean" and (goal.monotone or goal.has_port):
+        raise section.error("form", "`euclidean` is for the goal `contracting`, with no port")
     for key, asked in (("optimize", goal.optimize == "gain"), ("q", goal.q != (ONE,)), ("r", goal.r != (ONE,))):
         if asked and not goal.supplied:
             raise section.error(
@@ -114,13 +176,15 @@ def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | 
 class _Shapes:
     """Reads the matrices whose sizes must fit the plant's n states."""
 
-    def __init__(self, n: int, source: str, folder: Path | None, neighbour: object) -> None:
-        self.n, self.folder, self.neighbour = n, folder, neighbour
+    def __init__(self, n: int, source: str, folder: Path | None, neighbour: object, entry: Entry) -> None:
+        self.n, self.folder, self.neighbour, self.entry = n, folder, neighbour, entry
         self.plant = f"`dynamics` has {count(n, 'state')}" if source == "dynamics" else f"{source} has {n}"
 
     def inputs(self, section: Section) -> Matrix | None:
         def parse(value: object) -> Matrix:
-            return parse_matrix(column_beside(value, self.neighbour, self.folder), self.folder, self.n > 1, "B")
+            return parse_matrix(
+                column_beside(value, self.neighbour, self.folder), self.folder, self.n > 1, "B", self.entry
+            )
 
         B = section.get("B", parse)
         if B and B.shape[0] != self.n:
@@ -129,7 +193,7 @@ class _Shapes:
         return B
 
     def outputs(self, section: Section) -> Matrix | None:
-        C = section.get("C", lambda value: parse_matrix(value, self.folder, self.n == 1, "C"))
+        C = section.get("C", lambda value: parse_matrix(value, self.folder, self.n == 1, "C", self.entry))
         if C and C.shape[1] != self.n:
             hint = "; is it transposed?" if C.shape[0] == self.n else ""
             raise section.error("C", f"C has {count(C.shape[1], 'column')} but {self.plant}{hint}")
@@ -143,26 +207,19 @@ class _Shapes:
         return K
 
 
-def _controller(section: Section, shapes: _Shapes, B: Matrix | None, C: Matrix | None) -> Controller | None:
-    kind = section.get("kind", lambda value: choose(value, ("none", "state", "output"), "controller"))
-    if kind is None and section.values:
-        raise section.error("kind", "say which controller these settings are for: `state` or `output`")
-    if kind in (None, "none"):
-        return None
+def _controller(section: Section, state: bool, shapes: _Shapes, ports: Ports) -> Controller:
     order = section.get("order", parse_count) or 0
     if order > MAX_STATES:
         raise section.error("order", f"the order is past the limit of {MAX_STATES} states")
-    if kind == "state" and (order or "C" in section):
-        key = "order" if order else "C"
+    for key in ["order"] * bool(order) + [key for key in ("C", "outputs") if key in section] if state else ():
         raise section.error(key, f"state feedback is static and reads every state; drop `{key}` or use `kind: output`")
-    B = shapes.inputs(section) or B
-    C = Matrix.identity(shapes.n) if kind == "state" else shapes.outputs(section) or C
-    if B is None or not B.entries:
+    B, C = ports.Bf or ports.B, Matrix.identity(shapes.n) if state else ports.Cf or ports.C
+    if B is None or not (B.entries or ports.driven):
         raise section.error("kind", "the controller has nothing to act through; give a B that is not zero, or `inputs`")
-    if C is None or not C.entries:
+    if C is None or not (C.entries or ports.measured):
         raise section.error("kind", "output feedback has nothing to read; give a C that is not zero, or `outputs`")
     limits = _limits(section, (B.shape[1] + order, C.shape[0] + order), shapes.folder)
-    return Controller("state" if kind == "state" else "output", B, C, limits, order)
+    return Controller("state" if state else "output", B, C, limits, order, ports.driven, ports.measured)
 
 
 def _limits(section: Section, shape: tuple[int, int], folder: Path | None) -> tuple[tuple[Range, ...], ...]:
@@ -259,20 +316,19 @@ def _merge(document: Mapping[str, Any], overrides: Mapping[str, Any], section: s
     return merged
 
 
-def _check_overridden_parameters(document: Mapping[str, Any], overrides: Mapping[str, Any], system: System) -> None:
+def _check_overridden_parameters(document: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
     """A mistyped override would otherwise add an unused parameter, and the file's value would be proved instead."""
-    if not isinstance(system.plant, Equations) or not isinstance(overrides.get("parameters"), Mapping):
+    if not isinstance(overrides.get("parameters"), Mapping):
         return
     known = [str(name) for key in document if fold(key) == "parameters" for name in document[key] or ()]
     for name, value in overrides["parameters"].items():
-        if name not in known and value is not None and not _needs(document, overrides, name):
+        if name not in known and value is not None and not _needs(document, overrides, name, folder):
             raise InputError(f"the system has no parameter {quote(name)}{suggest(str(name), known)}")
 
 
-def _needs(document: Mapping[str, Any], overrides: Mapping[str, Any], name: str) -> bool:
-    top = Section(_continuous(_merge(_merge(document, overrides), {"parameters": {name: None}})), KEYS)
+def _needs(document: Mapping[str, Any], overrides: Mapping[str, Any], name: str, folder: Path) -> bool:
     try:
-        parse_equations(top)
+        parse_system(_merge(_merge(document, overrides), {"parameters": {name: None}}), folder)
     except InputError:
         return True
     return False

@@ -34,7 +34,7 @@ def test_precedence_survives_printing(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    ["__import__('os').getcwd()", "x.real", "x[0]", "lambda: 1", "x if x else 1", "f(x, 1)", "x +", "(x", "", "1 2"],
+    ["__import__('os').getcwd()", "x.real", "x[0]", "lambda: 1", "x if x else 1", "(x, 1)", "x +", "(x", "", "1 2"],
 )
 def test_only_arithmetic_is_accepted(text):
     with pytest.raises(InputError, match="expected"):
