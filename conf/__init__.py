@@ -10,7 +10,7 @@ FOLDER = Path(__file__).parent
 
 def options(group: str) -> list[str]:
     """Empty for a name that is no group."""
-    return sorted(file.stem for file in (FOLDER / group).glob("*.yaml")) if group.isidentifier() else []
+    return sorted(_files(group))
 
 
 def bundled_system(name: str) -> Path:
@@ -18,4 +18,9 @@ def bundled_system(name: str) -> Path:
     names = [option for option in options("system") if option != "file"]
     if name not in names:
         raise InputError(f"unknown system `{name}`{suggest(name, names)}")
-    return FOLDER / "system" / f"{name}.yaml"
+    return _files("system")[name]
+
+
+def _files(group: str) -> dict[str, Path]:
+    found = (FOLDER / group).glob("*") if group.isidentifier() else ()
+    return {file.stem: file for file in found if file.suffix in (".yaml", ".xml")}

@@ -30,6 +30,7 @@ Commands
   kmono verify RUN_FOLDER_OR_CERTIFICATE        the exact check again, with no solver
   kmono verify RUN_FOLDER --weights FILE        also that a network's certificate is for these weights
                                                 (and --lower FILE, for bounded coupling)
+  kmono convert FILE [system.KEY=VALUE ...]     SBML, or any other input, as a YAML system file
   kmono dashboard [--port N] [tracking.uri=U]   compare the runs in MLflow
 
 Groups (GROUP=OPTION)
@@ -93,6 +94,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
     match arguments:
         case ["verify", *rest]:
             return _verify(rest)
+        case ["convert", *rest]:
+            return _convert(rest)
         case ["dashboard", *rest]:
             return _dashboard(rest)
     return _run(arguments)
@@ -119,6 +122,16 @@ def _verify(arguments: Sequence[str]) -> int:
     from .recheck import verify_path
 
     return verify_path(options.path, options.weights, options.lower)
+
+
+def _convert(arguments: Sequence[str]) -> int:
+    parser = _Parser()
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("overrides", nargs="*", default=[])
+    options = parser.parse_args(arguments)
+    from .convert import convert
+
+    return convert(options.file, options.overrides)
 
 
 def _dashboard(arguments: Sequence[str]) -> int:

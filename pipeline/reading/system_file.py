@@ -35,6 +35,8 @@ from .matrices import (
 from .names import CONTINUOUS_ONLY
 from .parameters import Parameters
 from .ports import Ports, connect
+from .sbml.model_file import is_sbml, sbml_document
+from .sbml.quantities import listed_inputs
 from .set_point import with_set_point
 
 _PLANTS = ("A", "vertices", "dynamics")
@@ -48,17 +50,29 @@ _USERS_NAMES = ("dynamics", "parameters", "functions", "domain", "definitions", 
 
 
 def load_system(path: Path, overrides: Mapping[str, Any] | None = None) -> System:
-    """Read a YAML, JSON, .mat or .npz file. `overrides` merge over it, key by key; None removes a key."""
+    """Read a YAML, JSON, SBML, .mat or .npz file. `overrides` merge over it, key by key; None removes a key."""
+    return load_with_document(path, overrides or {})[0]
+
+
+def load_with_document(path: Path, overrides: Mapping[str, Any]) -> tuple[System, Mapping[str, Any]]:
+    """The system, and the document that it was read from once the overrides were merged."""
     suffix = path.suffix.lower()
     if suffix in (".csv", ".npy", ".xlsx", ".xls", ".m", ".slx", ".pkl", ".pickle"):
-        raise InputError(f"{path} is not a system file: give YAML, JSON, or a .mat or .npz that holds A, B and C")
-    document = _archive_document(path) if suffix in (".mat", ".npz") else load_document(path)
+        raise InputError(f"{path} is not a system file: give YAML, JSON, SBML, or a .mat or .npz that holds A, B and C")
+    if is_sbml(path):
+        document = sbml_document(path, overrides)
+    else:
+        document = _archive_document(path) if suffix in (".mat", ".npz") else load_document(path)
     try:
-        system = parse_system(_merge(document, overrides or {}), path.parent)
-        _check_overridden_parameters(document, overrides or {}, path.parent)
+        # A parameter that an override lists as an input is a parameter no more.
+        if inputs := listed_inputs(overrides):
+            document = _without_parameters(document, inputs)
+        merged = _merge(document, overrides)
+        system = parse_system(merged, path.parent)
+        _check_overridden_parameters(document, overrides, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return system
+    return system, merged
 
 
 def parse_system(document: Mapping[str, Any], folder: Path | None = None) -> System:
@@ -294,6 +308,14 @@ def _without(document: Mapping[str, Any], keys: list[str]) -> Lined:
     copy = Lined()
     copy.update({key: value for key, value in document.items() if key not in keys})
     copy.lines = dict(getattr(document, "lines", {}))
+    return copy
+
+
+def _without_parameters(document: Mapping[str, Any], names: list[str]) -> Lined:
+    copy = _without(document, [])
+    for key, value in document.items():
+        if fold(key) == "parameters" and isinstance(value, Mapping):
+            copy[key] = _without(value, names)
     return copy
 
 

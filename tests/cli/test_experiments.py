@@ -9,6 +9,7 @@ from kmono.conf import options
 
 BRIEF = "search.max_iterations=15"
 SMALL = {
+    "cascade_size": ["experiment.states=[3,6]"],
     "network_benchmark": ["experiment.sizes=[100,1000]", "experiment.lp_size=50", "experiment.simulation_size=10"],
     "paper_orthant": ["experiment.gains=[-6,2]"],
     "paper_portrait": ["system.goal.optimize=gain"],
