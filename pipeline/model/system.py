@@ -150,6 +150,8 @@ class System:
     K: Matrix | None = None
     name: str = ""
     description: str = ""
+    # What the readers passed over in its file. It is no part of the system's meaning.
+    skipped: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def general(self) -> bool:

@@ -69,7 +69,7 @@ class Parameters:
             order = in_order(self.names, self._uses)
         for name in order:
             with section.at(self.names[name]) as value:
-                self._read(name, value)
+                self._read(name, self._bracketed(value))
         self.spans = {name: self.spans[name] for name in self.names if name in self.spans}
         self.ranges = {name: span.finite_ends for name, span in self.spans.items()}
 
@@ -88,7 +88,7 @@ class Parameters:
 
     def number(self, value: object) -> Fraction:
         """A number or a formula in fixed parameters. An irrational one, such as pi/2, is rounded to a double."""
-        if not _is_formula(value):
+        if not _is_formula(value := self._bracketed(value)):
             return parse_number(value)
         ends, _ = self._end(value)
         within_range(ends.middle)
@@ -109,8 +109,13 @@ class Parameters:
         ends = value_of(text) if (text := self._closed(tree)) else None
         return within_range(ends.middle) if ends and not ends.radius else str(cell).strip()
 
+    def _bracketed(self, value: object) -> object:
+        """Where a value must be finite, `inf` or `NaN` can only be the parameter of that name."""
+        named = isinstance(value, str) and _NOT_FINITE.fullmatch(value) and words([value]) & self.names.keys()
+        return f"1*({value})" if named else value
+
     def _uses(self, name: str) -> list[str]:
-        value = self.section.values[self.names[name]]
+        value = self._bracketed(self.section.values[self.names[name]])
         ends = value if isinstance(value, list | tuple) else [value]
         used = words(end for end in ends[:100] if _is_formula(end))
         return [] if used <= set(PI) else sorted(used & self.names.keys())

@@ -19,7 +19,6 @@ from .keys import Section, fold, suggest
 from .linear_plants import with_products
 from .matrices import Symbolic
 from .names import items, parse_name, words
-from .parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,7 @@ class Ports:
         return any(isinstance(M, Symbolic) for M in (self.B, self.C, self.D, self.Bf, self.Cf))
 
 
-def connect(
-    top: Section, control: Section, plant: Equations, given: Ports, parameters: Parameters
-) -> tuple[Equations, Ports]:
+def connect(top: Section, control: Section, plant: Equations, given: Ports) -> tuple[Equations, Ports]:
     """`given` has the matrices as they were typed. `control` is the controller's section, empty if there is none."""
     for section in (top, control):
         for key, matrix in (("inputs", "B"), ("outputs", "C")):
@@ -52,8 +49,8 @@ def connect(
     measured = control.get("outputs", lambda value: parse_expressions(value, named)) or ()
     if not given.D:
         _check_inputs_are_used(top, plant, (*outputs, *measured))
-    domain = top.section("domain", None) if isinstance(top.values.get("domain"), Mapping) else Section({}, None)
-    bounded = any(domain.need(name, parameters.span).ends != (None, None) for name in named.inputs if name in domain)
+    domain = top.values.get("domain")
+    bounded = isinstance(domain, Mapping) and any(name in domain for name in named.inputs)
     by_name = bounded or "inputs" in control or measured or (named.inputs and "operating_point" in top)
     if not (by_name or given.D or given.symbolic):
         with suppress(InputError):

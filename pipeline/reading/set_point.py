@@ -30,7 +30,7 @@ def with_set_point(top: Section, plant: Equations, parameters: Parameters) -> Eq
     auto_domain, auto_point = (_is_auto(top, key) for key in ("domain", "operating_point"))
     if auto_domain and "operating_point" not in top:
         raise top.error("domain", "`auto` grows a region about the `operating_point`; give one, which may be `auto`")
-    domain = {} if auto_domain else _domain(top.section("domain", None), variables, role, parameters)
+    domain = {} if auto_domain else _domain(top.section("domain", None), variables, role, parameters, plant.inputs)
 
     def values(key: str, known: Collection[str], role: str) -> dict[str, Fraction]:
         section = top.section(key, None)
@@ -71,14 +71,17 @@ def _known(section: Section, known: Collection[str], role: str) -> Iterator[tupl
         yield key, name
 
 
-def _domain(section: Section, variables: list[str], role: str, parameters: Parameters) -> dict[str, Span]:
+def _domain(
+    section: Section, variables: list[str], role: str, parameters: Parameters, inputs: Collection[str]
+) -> dict[str, Span]:
     domain = {}
     for key, name in _known(section, variables, role):
         with section.at(key) as value:
             span = parameters.span(value)
             if span.low == span.high or inside(Interval(span.low, span.high), span.formulas) is None:
                 raise InputError("the range is a single point; it needs low < high")
-        if span.ends != (None, None):
+        # An input's entry keeps it in the equations, and so must be written back.
+        if span.ends != (None, None) or name in inputs:
             domain[name] = span
     return domain
 

@@ -131,7 +131,7 @@ def _plant(
                 key, "this goes with `dynamics`; beside `A`, the states are x1, x2... and the inputs u1, u2..."
             )
     dynamics = Section(linear_dynamics(A), None, "A") if A else top.section("dynamics", None)
-    plant, ports = connect(top, control, declare_equations(top, dynamics, parameters), ports, parameters)
+    plant, ports = connect(top, control, declare_equations(top, dynamics, parameters), ports)
     return with_set_point(top, plant, parameters), ports, shapes
 
 

@@ -119,7 +119,7 @@ def test_uncertain_parameters_inside_matrices(read):
     ("text", "general", "released"),
     [
         (DRIVEN + "outputs: [x]\ncontroller: output", False, True),
-        (DRIVEN + "domain: {u: [-.inf, .inf]}", False, True),
+        (DRIVEN + "domain: {u: [-.inf, .inf]}", True, False),
         (A + "domain: {x1: [0, 1]}", False, True),
         ("dynamics: {x: u/m}\ninputs: [u]\noutputs: [y]\ndefinitions: {m: 1 + 1, y: x/m}", False, False),
         (LAG + "operating_point: {}", False, False),
