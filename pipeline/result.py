@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from sys import float_info
 from typing import TYPE_CHECKING, Any
 
 from .codesign.outcome import Design, Verdict
 from .exact.rational import ZERO, Matrix
-from .model.system import System
+from .model.system import Equations, System
 from .proof.certificate import Certificate
 from .vertices.enclosure import Enclosure
 
@@ -48,7 +48,11 @@ class Result:
 
     @property
     def reason(self) -> str:
-        return (self.network or self.design).reason
+        """Wherever it is shown, it says where the claim holds."""
+        if self.network or self.certificate is None:
+            return (self.network or self.design).reason
+        limits = limits_of(self.certificate, self.scope)
+        return f"{self.design.reason.removesuffix('.')}; this holds {limits}." if limits else self.design.reason
 
     @property
     def certificate(self) -> Certificate | None:
@@ -123,6 +127,23 @@ class Result:
         }
 
 
+def limits_of(certificate: Certificate, scope: Scope) -> str:
+    """Where and among which trajectories a certificate holds; empty if it holds for all."""
+    plant, where = certificate.system.plant, ""
+    if certificate.local or certificate.domain is not None:
+        where = "on the proved region alone"
+    elif scope.name != "global" and certificate.region:
+        where = "while trajectories stay inside the domain, as those from the proved region do"
+    elif scope.name != "global" and scope.invariant:
+        where = "inside the domain, which with no input is never left"
+    elif scope.name != "global":
+        where = "only while trajectories stay inside the domain"
+    if certificate.laws is None or not isinstance(plant, Equations):
+        return where
+    totals = "the conserved totals of `initial`" if plant.initial else "equal conserved totals"
+    return f"among trajectories with {totals}" + (f", and {where}" if where else "")
+
+
 def blank_document(status: Verdict, reason: str) -> dict[str, Any]:
     """The content of result.json for a run that ended before its search did. Every run's file has these keys."""
     blank = dict.fromkeys(("p", "facets", "rate", "gain", "scope"))
@@ -133,7 +154,7 @@ def blank_document(status: Verdict, reason: str) -> dict[str, Any]:
 def _proved(certificate: Certificate) -> dict[str, Any]:
     """In doubles, with a column for each of the closed loop's states."""
     region, domain, laws = certificate.region, certificate.domain, certificate.laws
-    norm = replace(certificate, K=certificate.cone).norm
+    norm = certificate.full_norm
     return {
         "F": _rows(certificate.F),
         "K": _rows(certificate.cone),

@@ -12,10 +12,12 @@ from ..errors import InputError
 from ..exact.rational import Array
 from ..model.system import Form
 from ..proof.certificate import closed_loop
+from ..reporting.region_wording import cone_states
 from ..reporting.wording import facts, title
 from .building import System
 from .display import Displayed, View
 from .guest import guest
+from .region_views import RealPlant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +60,7 @@ class BaseResult(Displayed):
         return title(self._result), self.reason, facts(self._result)
 
 
-class Result(BaseResult):
+class Result(BaseResult, RealPlant):
     """The verdict on one system. What a certificate holds is None unless it is certified and its goal has that part.
 
     The arrays are the nearest doubles to the exact numbers that were proved; `save` keeps the exact ones.
@@ -81,43 +83,58 @@ class Result(BaseResult):
     @property
     def K(self) -> Array | None:
         """p×n, on the closed loop's states [x; xc]. The cone is {x: K x ≥ 0}."""
-        return proof.K.floats() if (proof := self._result.certificate) else None
+        return proof.cone.floats() if (proof := self._result.certificate) else None
 
     @property
     def F(self) -> Array | None:
-        """u = F x, or [u; xc'] = F [y; xc]. Feedback is added, where python-control and MATLAB subtract it."""
+        """u = F x, or [u; xc'] = F [y; xc], about the operating point if there is one. Feedback is added."""
         return proof.F.floats() if (proof := self._result.certificate) and proof.F else None
 
     @property
+    def kept(self) -> tuple[str, ...]:
+        """The states on which A and P act: all, but for those that conserved totals fix."""
+        return tuple(cone_states(self._result.certificate or self._result))
+
+    @property
     def A(self) -> Array | None:
-        """k×n×n: the closed loop's vertices; or, if `affine`, its center and then its directions."""
-        if proof := self._result.certificate:
+        """k×n×n: the closed loop's vertices; or, if `affine`, its center and then its directions.
+
+        None where the Jacobian is enclosed in the region's own coordinates, and no such list holds it.
+        """
+        if (proof := self._result.certificate) and not proof.local:
             return np.array([A.floats() for A in closed_loop(proof.system, proof.jacobian, proof.F)])
         return None
 
     @property
     def affine(self) -> bool:
         """Whether the Jacobian is A[0] + Σ d_k A[k] with each d_k in [-1, 1], and not in the hull of the A[k]."""
-        return self._result.jacobian.affine
+        return (self._result.certificate or self._result).jacobian.affine
 
     @property
     def P(self) -> Array | None:
         """k×p×p, with K A[k] = P[k] K."""
-        return np.array([P.floats() for P in proof.P]) if (proof := self._result.certificate) else None
+        proof = self._result.certificate
+        return np.array([P.floats() for P in proof.P]) if proof and proof.P and not proof.local else None
 
     @property
     def G(self) -> Array | None:
-        """K B, for a goal with the port."""
-        return proof.G.floats() if (proof := self._result.certificate) and proof.H else None
+        """K B, for a goal with the port; one for each A[k] where the port varies or feeds through."""
+        return self._port(0)
 
     @property
     def H(self) -> Array | None:
-        """C = H K, for a goal with the port."""
-        return proof.H.floats() if (proof := self._result.certificate) and proof.H else None
+        """C = H K, likewise."""
+        return self._port(1)
+
+    def _port(self, part: int) -> Array | None:
+        if (proof := self._result.certificate) is None or not proof.ports:
+            return None
+        stack = np.array([port[part].floats() for port in proof.ports])
+        return stack if proof.varying_H else stack[0]
 
     @property
     def form(self) -> Form | None:
-        """Whether the distance that shrinks is vᵀ|K δx| (`sum`) or max |K δx| / w (`max`)."""
+        """Whether the distance that shrinks is vᵀ|K δx| (`sum`), max |K δx| / w (`max`) or ‖K δx‖₂."""
         return proof.form if (proof := self._result.certificate) else None
 
     @property
@@ -133,7 +150,7 @@ class Result(BaseResult):
 
     @guest
     def to_statespace(self) -> Any:
-        """The controller as a python-control `StateSpace` from y (or x) to u.
+        """The controller as a python-control `StateSpace` from y (or x) to u, less their values at the operating point.
 
         Feedback is added: close the loop with `control.feedback(plant, controller, sign=+1)`.
         """

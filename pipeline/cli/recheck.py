@@ -13,6 +13,7 @@ from ..reporting import wording
 from ..reporting.description import describe
 from ..reporting.folder import CERTIFICATE
 from ..reporting.terminal import plain, terminal_view
+from ..result import limits_of
 from ..vertices.scope import scope_of
 from .failures import CERTIFIED, NOT_CERTIFIED
 from .network_recheck import node_caveat, recheck_network, refuse_failed_network
@@ -48,12 +49,12 @@ def verify_path(path: Path, weights: Path | None, lower: Path | None) -> int:
 def _verify_system(path: Path) -> str:
     certificate = load_certificate(path)
     verify(certificate)
-    system = certificate.system
+    system, scope = certificate.system, scope_of(certificate.system, certificate.F)
     rows = [
         *wording.certificate_facts(certificate),
-        *wording.sentences("proves", wording.claims(certificate)),
+        *wording.sentences("proves", wording.claims(certificate, limits_of(certificate, scope))),
         *wording.sentences("assumes", wording.assumptions(system)),
-        wording.Row("scope", scope_of(system, certificate.F).sentence),
+        wording.Row("scope", scope.sentence),
         *describe(system, MOST_LINES),
     ]
     return terminal_view(f"Verified: {system.name or path}", wording.VERDICTS["certified"][1], rows)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -75,6 +75,11 @@ class Certificate:
         if self.form is None or self.weights is None:
             return self.K if self.form else None
         return Matrix.diagonal([v if self.form == "sum" else 1 / v for v in self.weights]) @ self.K
+
+    @property
+    def full_norm(self) -> Matrix | None:
+        """`norm` on all of the closed loop's states, as `cone` is."""
+        return replace(self, K=self.cone).norm
 
     @property
     def ports(self) -> tuple[Port, ...]:

@@ -65,7 +65,7 @@ class Balance:
         return np.maximum(abs(z), self.typical)
 
     def solve(self, start: Array, free: Mask, low: Array, high: Array) -> Array | None:
-        """A point of rest between the bounds that differs from the start only where `free`; never a mere last iterate."""
+        """A point of rest between the bounds that differs from the start only where `free`; no mere last iterate."""
         z = self.descend(start, free, low, high)
         if not np.isfinite(self.residual(z)).all():
             return None

@@ -90,9 +90,9 @@ def _fate(asked: Request, ending: Ending) -> str:
     if ending.fate == "undefined":
         return f"the plant cannot start, as {name}' has no value there; give another `initial`"
     if ending.fate == "diverges":
-        return f"the plant reaches no steady state, as {name} grows without bound; give another `initial`, or type the point"
+        return f"{name} grows without bound and reaches no steady state; give another `initial`, or type the point"
     if ending.fate == "drifts":
-        return f"the plant reaches no steady state: {name} is still moving at {asked.values(ending.point)}, past which it could not be followed"
+        return f"{name} reaches no steady state as far as it could be followed, to {asked.values(ending.point)}"
     cause = f"{name} oscillates and does not settle"
     if ending.center is None:
         return cause

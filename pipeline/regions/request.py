@@ -15,6 +15,7 @@ from ..messages import quote
 from ..model.field import vector_field
 from ..model.system import Constraint, Equations, Range, System
 from .balance import Balance, Mask
+from .territory import ends_of, resting
 
 Law = dict[str, Fraction]
 
@@ -76,10 +77,9 @@ def request(system: System, matrix: Matrix | None, tick: Callable[[], None]) -> 
     assert plant.operating_point is not None
     states, names = tuple(plant.dynamics), (*plant.dynamics, *plant.inputs)
     ranges = [plant.domain.get(name, (None, None)) for name in names]
-    low = np.array([-np.inf if end is None else float(end) for end, _ in ranges])
-    high = np.array([np.inf if end is None else float(end) for _, end in ranges])
-    resting = {name: _resting(plant.domain.get(name, (None, None))) for name in plant.inputs}
-    typed = resting if isinstance(plant.operating_point, str) else plant.operating_point
+    low, high = ends_of(plant.domain, names)
+    held = {name: resting(plant.domain.get(name, (None, None))) for name in plant.inputs}
+    typed = held if isinstance(plant.operating_point, str) else plant.operating_point
     begun = {name: _middle(ends) for name, ends in zip(names, ranges, strict=True)} | {**plant.initial}
     rows = matrix.rows() if matrix else []
     laws = tuple(law for row in rows if (law := {name: c for name, c in zip(states, row, strict=False) if c}))
@@ -114,15 +114,6 @@ def _middle(ends: Range) -> Fraction:
     if low is not None:
         return (low + high) / 2 if high is not None else ZERO if low < 0 else 2 * low or Fraction(1)
     return ZERO if high is None or high > 0 else 2 * high or Fraction(-1)
-
-
-def _resting(ends: Range) -> Fraction:
-    low, high = ends
-    if low is not None and low > 0:
-        return low if high is None else (low + high) / 2
-    if high is not None and high < 0:
-        return high if low is None else (low + high) / 2
-    return ZERO
 
 
 def _typical(start: Array, widths: Array, n: int) -> Array:

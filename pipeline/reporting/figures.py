@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ..result import Result
 
 CAPTIONS = {
+    "region.png": "The proved region, or its shadow on pairs of states, with simulated trajectories from its edge.",
+    "commands.png": "The controller's commands along simulated trajectories, against their limits.",
     "cone.png": "The cone {x: K x ≥ 0}, or the norm's unit ball. Where it cannot be drawn, the entries of K.",
     "phase_portrait.png": "Trajectories of the closed loop with no input, and the differences within pairs of them.",
     "responses.png": "Simulated responses beside what the certificate promises.",
@@ -45,16 +47,24 @@ def write_figures(result: Result, folder: Path) -> list[Path]:
 
 
 def _drawings(result: Result) -> dict[str, Callable[[Path], None]]:
+    from .region_figures import draw_commands, draw_region
+    from .region_wording import cone_states
     from .search_figures import draw_cones, draw_margin
     from .trajectory_figures import draw_phase_portrait, draw_responses
 
     design, drawings = result.design, dict[str, Callable[[Path], None]]()
-    if design.certificate or design.best:
-        drawings["cone.png"] = partial(draw_cones, result.system, design)
-    if design.certificate and result.simulation and (paths := result.simulation.trajectories):
-        if result.system.size > 1:
-            drawings["phase_portrait.png"] = partial(draw_phase_portrait, design.certificate, paths)
-        drawings["responses.png"] = partial(draw_responses, design.certificate, paths)
+    certificate, paths = design.certificate, result.simulation.trajectories if result.simulation else None
+    columns = cone_states(certificate or result)
+    if certificate and certificate.region:
+        drawings["region.png"] = partial(draw_region, certificate, paths)
+    if certificate and paths and paths.commands and (certificate.point or result.system.general):
+        drawings["commands.png"] = partial(draw_commands, certificate, paths)
+    if certificate or design.best:
+        drawings["cone.png"] = partial(draw_cones, result.system, design, columns)
+    if certificate and paths:
+        if len(columns) > 1:
+            drawings["phase_portrait.png"] = partial(draw_phase_portrait, certificate, paths)
+        drawings["responses.png"] = partial(draw_responses, certificate, paths)
     if len(design.history) > 1:
         drawings["margin.png"] = partial(draw_margin, design.history)
     return drawings

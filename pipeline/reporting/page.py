@@ -8,25 +8,24 @@ import shlex
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..codesign.outcome import Candidate
 from ..exact.rational import Matrix
-from ..exact.spelling import as_matlab, as_python, listed
+from ..exact.spelling import brief, listed
 from ..messages import count
-from ..model.system import System
 from ..proof.certificate import Certificate
 from ..reading.files import write_atomically
+from ..result import Result, limits_of
 from . import wording
+from .control_law import Law, formula
 from .description import describe, matrix_row
 from .figures import CAPTIONS
+from .region_wording import cone_states, cut
 from .terminal import plain
 from .wording import Row
-
-if TYPE_CHECKING:
-    from ..result import Result
 
 REPORT = "report.html"
 MOST_LINES = 24
@@ -40,7 +39,9 @@ def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
     nodes = nodes or [("", result.system, result.design)]
     certified = result.status == "certified"
     assumptions = list(dict.fromkeys(text for _, system, _ in nodes for text in wording.assumptions(system)))
-    claims = wording.claims(result.certificate) if result.certificate else []
+    claims = (
+        wording.claims(result.certificate, limits_of(result.certificate, result.scope)) if result.certificate else []
+    )
     if result.network:
         from .network_wording import coupling, network_claims
 
@@ -63,6 +64,7 @@ def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
             {
                 "name": name,
                 "reason": design.reason,
+                "general": system.general,
                 "system": describe(system, MOST_LINES),
                 **(_proof(design.certificate) if design.certificate else _best_point(design.best)),
             }
@@ -109,22 +111,31 @@ def _proof(certificate: Certificate) -> dict[str, object]:
     if certificate.weights:
         name = "weights v" if certificate.form == "sum" else "weights w"
         rows.append(Row(name, block=[listed(certificate.weights, MOST_LINES)]))
+    if certificate.jacobian.kept is not None:
+        rows.insert(1, Row("its columns", ", ".join(cut(cone_states(certificate), MOST_LINES))))
+    if region := certificate.region:
+        rows.append(Row("region's center", block=[listed(region.center, MOST_LINES)]))
+        rows += [] if region.radius is None else [Row("region's radius", block=[brief(region.radius)])]
     return {
         "claims": wording.claims(certificate),
         "certificate": rows,
         "realisation": _realisation(certificate),
         "positive": system.goal.monotone,
         "port": system.goal.has_port,
+        "local": certificate.local,
+        "varying": bool(certificate.varying_H),
         "affine": certificate.jacobian.affine,
-        "controller": _controller(system, certificate.F),
+        "controller": _controller(certificate),
     }
 
 
 def _realisation(certificate: Certificate) -> list[Row]:
     P, rows = certificate.P, []
+    ports = certificate.ports if certificate.varying_H else ()
     for i, M in enumerate(P[:MOST_VERTICES]):
         where = (f"direction {i}" if i else "center") if certificate.jacobian.affine else f"vertex {i + 1}"
-        rows.append(matrix_row("P" if len(P) == 1 else f"P, {where}", M, MOST_LINES))
+        shown = {"P": M} | (dict(zip("GHD", ports[i], strict=True)) if i < len(ports) else {})
+        rows += [matrix_row(name if len(P) == 1 else f"{name}, {where}", M, MOST_LINES) for name, M in shown.items()]
     if len(P) > MOST_VERTICES:
         rows.append(Row("further P", f"{len(P) - MOST_VERTICES:,} more in the certificate's file"))
     if certificate.H:
@@ -132,20 +143,16 @@ def _realisation(certificate: Certificate) -> list[Row]:
     return rows
 
 
-def _controller(system: System, F: Matrix | None) -> dict[str, object] | None:
-    if system.controller is None or F is None:
+def _controller(certificate: Certificate) -> dict[str, object] | None:
+    if (law := Law.of(certificate)) is None:
         return None
-    matrices, (inputs, outputs) = {"F": F}, (size - system.order for size in F.shape)
-    if system.order:
-        top, bottom = F.rows()[:inputs], F.rows()[inputs:]
-        left, right = slice(outputs), slice(outputs, None)
-        blocks = {"Ac": (bottom, right), "Bc": (bottom, left), "Cc": (top, right), "Dc": (top, left)}
-        matrices |= {name: Matrix.of(row[columns] for row in rows) for name, (rows, columns) in blocks.items()}
     return {
-        "law": wording.control_law(system.controller),
+        "law": formula(law.system),
         "sign": wording.SIGN_CONVENTION,
-        "python": as_python(matrices),
-        "matlab": as_matlab(matrices),
+        "equations": cut(law.equations(), MOST_LINES) if law.named else [],
+        "caveat": law.caveat,
+        "python": law.python(),
+        "matlab": law.matlab(),
     }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def draw_margin(history: tuple[Iterate, ...], path: Path) -> None:
         figure.legend(loc="outside right upper", title="start")
 
 
-def draw_cones(system: System, design: Design, path: Path) -> None:
+def draw_cones(system: System, design: Design, columns: Sequence[str], path: Path) -> None:
     """The start beside the end. With more than three states or no interior, the entries of K stand for the shape."""
     best, shapes = design.best, {}
     unweighted: Any = "cone" if system.goal.monotone else "max"
@@ -45,9 +46,9 @@ def draw_cones(system: System, design: Design, path: Path) -> None:
         shapes["Certified"] = Shape.of(design.certificate)
     elif best:
         shapes["Best, not proved"] = Shape(best.K, unweighted)
-    if best and system.K is None and not np.array_equal(best.start_K, best.K):
+    if best and system.K is None and best.start_K.shape[1] == len(columns) and not np.array_equal(best.start_K, best.K):
         shapes = {"Start": Shape(best.start_K, unweighted), **shapes}
-    names = [label(name) for name in system.state_names]
+    names = [label(name) for name in columns]
     with canvas(path, 4.6 * len(shapes) + 0.6, 4.4) as figure:
         for i, (stage, shape) in enumerate(shapes.items(), start=1):
             position, rows = (1, len(shapes), i), count(len(shape.K), "row")

@@ -12,7 +12,7 @@ from ..exact.rational import Array
 from ..proof.certificate import Certificate
 
 # In three dimensions every pair of rows is tried for a corner, and for `sum` each pair gives one.
-MOST_ROWS_IN_SPACE = {"cone": 200, "max": 200, "sum": 30}
+MOST_ROWS_IN_SPACE = {"cone": 200, "max": 200, "sum": 30, "euclidean": 3}
 ELEVATION, AZIMUTHS = 25, (-60, -30, -120, -150)
 FLAT = 1e-9
 FAR = 1e4
@@ -20,7 +20,7 @@ FAR = 1e4
 
 @dataclass(frozen=True)
 class Shape:
-    """{x: K x ≥ 0} for `cone`; the unit ball of Σ |K x| for `sum`, or of max |K x| for `max`."""
+    """{x: K x ≥ 0} for `cone`; the unit ball of Σ |K x| for `sum`, of max |K x| for `max`, or of its 2-norm."""
 
     K: Array
     kind: Literal["cone", "sum", "max", "euclidean"]
@@ -30,8 +30,7 @@ class Shape:
         K = certificate.K.floats()
         if certificate.system.goal.monotone or certificate.form is None:
             return Shape(K, "cone")
-        weights = np.array(certificate.weights, dtype=float)[:, None]
-        return Shape(K * weights if certificate.form == "sum" else K / weights, certificate.form)
+        return Shape((certificate.norm or certificate.K).floats(), certificate.form)
 
     @property
     def name(self) -> str:
@@ -70,6 +69,11 @@ class Shape:
 
 
 def _candidates(U: Array, kind: str) -> Array:
+    if kind == "euclidean":
+        around = np.linspace(0, 2 * np.pi, 120 if U.shape[1] == 2 else 16, endpoint=False)
+        ring = np.column_stack([np.cos(around), np.sin(around)])
+        tilts = np.linspace(-1.4, 1.4, 9)
+        return ring if U.shape[1] == 2 else np.array([[*(np.cos(a) * x), np.sin(a)] for a in tilts for x in ring])
     if kind == "max":
         polar = ConvexHull(np.vstack([U, -U])).equations
         return np.asarray(polar[:, :-1] / -polar[:, -1:])

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..exact.rational import Array
 from ..proof.certificate import Certificate
+from ..regions.territory import kept_states
 from ..simulation.closed_loop import ClosedLoop
+from ..simulation.loop_wiring import rest_of
 from ..simulation.promises import distance
 from ..simulation.record import Trajectories
 from .shapes import Shape, frame, new_axes
@@ -23,8 +25,9 @@ def draw_phase_portrait(certificate: Certificate, paths: Trajectories, path: Pat
     """Trajectories with no input; and their differences, which the cone or the ball holds. Needs two states or more."""
     shape, nominal = Shape.of(certificate), np.flatnonzero(paths.pairs.nominal)[:MOST_PAIRS]
     shown = shape.K.shape[1] if shape.drawable else 2
-    names = [label(name) for name in paths.names[:shown]]
-    states = paths.states[:, nominal, :, :shown].reshape(len(paths.times), -1, shown)
+    columns = kept_states(certificate)[:shown]
+    names = [label(paths.names[j]) for j in columns]
+    states = paths.states[:, nominal][..., columns].reshape(len(paths.times), -1, shown)
     with canvas(path, 10, 4.6) as figure:
         axes = new_axes(
             figure, (1, 2, 1), names, "Trajectories" if shape.drawable else "Trajectories, first two states"
@@ -64,7 +67,7 @@ def _draw_flow(axes: Any, loop: ClosedLoop) -> None:
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     grid = np.stack(np.meshgrid(*(np.linspace(low, high, ARROWS) for low, high in limits)), axis=-1).reshape(-1, 2)
     grid = grid[((grid >= loop.low[:2]) & (grid <= loop.high[:2])).all(axis=1)]
-    flow = loop.velocity(np.pad(grid, ((0, 0), (0, len(loop.L) - 2))), {})[:, :2]
+    flow = loop.velocity(np.pad(grid, ((0, 0), (0, loop.filters))), {})[:, :2]
     flow /= np.linalg.norm(flow / np.diff(limits).T, axis=1, keepdims=True) * 1.5 * ARROWS
     axes.quiver(*grid.T, *flow.T, color=GREY, alpha=0.45, angles="xy", scale_units="xy", scale=1, width=0.003)
 
@@ -89,6 +92,7 @@ def _draw_differences(
     differences, names = paths.differences[:, chosen], [f"δ{name}" for name in names]
     if not cone:
         differences /= distance(certificate, differences[0])[:, None]
+    differences = differences[..., kept_states(certificate)]
     if not shape.drawable:
         differences, shape = differences @ shape.K[:2].T, Shape(np.eye(2), shape.kind)
         names = [f"row {i} of K δx" + ("" if cone else ", weighted") for i in (1, 2)]
@@ -104,17 +108,23 @@ def _draw_differences(
         frame(axes, np.vstack([corners, *differences]))
 
 
-def _states(axes: Any, _: Certificate, paths: Trajectories) -> None:
-    count = min(len(paths.names), len(COLOURS))
+def _states(axes: Any, certificate: Certificate, paths: Trajectories) -> None:
+    """About an operating point each state has its own scale: a temperature would flatten a concentration."""
+    count, states = min(len(paths.names), len(COLOURS)), paths.states[:, 0]
+    if certificate.point:
+        states = states - rest_of(certificate)
+        largest = np.nanmax(abs(states), axis=(0, 1))
+        states /= np.where(largest > 0, largest, 1.0)
+        axes.set_ylabel("from the operating point, scaled")
     for i, colour in zip(np.linspace(0, len(paths.names) - 1, count).round().astype(int), COLOURS, strict=False):
         # matplotlib leaves a label that starts with an underscore out of the legend.
-        axes.plot(paths.times, paths.states[:, 0, 0, i], color=colour, label=f" {label(paths.names[i])}")
-        axes.plot(paths.times, paths.states[:, 0, 1, i], color=colour, linestyle="--", linewidth=1)
+        axes.plot(paths.times, states[:, 0, i], color=colour, label=f" {label(paths.names[i])}")
+        axes.plot(paths.times, states[:, 1, i], color=colour, linestyle="--", linewidth=1)
     axes.set_title(f"{'States' if count == len(paths.names) else f'{count} states'} of one pair (solid, dashed)")
 
 
 def _order(axes: Any, certificate: Certificate, paths: Trajectories) -> None:
-    K = certificate.K.floats()
+    K = certificate.cone.floats()
     K /= np.array(certificate.K.times(certificate.interior or ()), dtype=float)[:, None]
     z = paths.differences[:, np.flatnonzero(paths.pairs.ordered & ~paths.pairs.driven)[:MOST_PAIRS]] @ K.T
     axes.plot(paths.times, z.min(axis=2) / np.nanmax(abs(z), axis=(0, 2)), color=BLUE, linewidth=1)
@@ -133,11 +143,11 @@ def _distances(axes: Any, certificate: Certificate, paths: Trajectories) -> None
     axes.set(title="Distance within pairs", ylabel="V(t) / V(0)", ylim=(max(axes.get_ylim()[0], 1e-7), 2))
 
 
-def _step_response(axes: Any, certificate: Certificate, paths: Trajectories) -> None:
+def _step_response(axes: Any, _: Certificate, paths: Trajectories) -> None:
     pair = int(paths.pairs.driven.argmax())
-    C = certificate.system.port_maps()[1].floats()[: len(COLOURS)]
-    for i, output in enumerate(C @ paths.differences[:, pair].T, start=1):
-        axes.plot(paths.times, output, label=f"δy{i}" if len(C) > 1 else "δy")
+    outputs = paths.output_differences[:, pair, : len(COLOURS)].T
+    for i, output in enumerate(outputs, start=1):
+        axes.plot(paths.times, output, label=f"δy{i}" if len(outputs) > 1 else "δy")
     steps = paths.pairs.step[pair]
     size = f"δu = {steps[0]:.3g}" if len(steps) == 1 else f"δu of up to {abs(steps).max():.3g}"
     axes.set_title(f"Response to a step {size}")

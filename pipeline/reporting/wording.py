@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from ..exact.spelling import aligned, at_least, at_most, listed
 from ..messages import count
-from ..model.system import Controller, Equations, System
+from ..model.system import Equations, System
 from ..proof.certificate import Certificate
+from . import region_wording
+from .control_law import Law, formula
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -28,6 +30,7 @@ VERDICTS = {
 SIGN_CONVENTION = "Feedback is added. python-control and MATLAB subtract it (u = -K x) unless given the sign +1."
 MOST_NAMES = 5
 MOST_GAINS = 8
+MOST_STATES = 12
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,6 @@ def sentences(label: str, texts: list[str]) -> list[Row]:
     return [Row("" if i else label, text) for i, text in enumerate(texts)]
 
 
-def control_law(controller: Controller) -> str:
-    if controller.kind == "state":
-        return "u = F x"
-    return "[u; xc'] = F [y; xc] with F = [[Dc, Cc], [Bc, Ac]]" if controller.order else "u = F y"
-
-
 def facts(result: Result) -> list[Row]:
     """The few things worth knowing about any run."""
     rows, node = [], ""
@@ -66,9 +63,11 @@ def facts(result: Result) -> list[Row]:
 
         rows, node = network_facts(result.network), "node "
     if result.certificate:
-        rows += certificate_facts(result.certificate, result.facets, node)
+        rows += certificate_facts(result.certificate, result.facets, node, extent=True)
     elif best := result.design.best:
         rows.append(Row(f"best {node}point", f"{count(len(best.K), 'row')}, margin {best.margin:.3g}, not proved"))
+    if not result.certificate and (point := result.operating_point):
+        rows.append(Row(f"{node}at rest", region_wording.point_text(point, MOST_STATES)))
     if result.status == "certified":
         rows.append(Row("scope", result.scope.sentence))
     if result.simulation:
@@ -81,16 +80,15 @@ def facts(result: Result) -> list[Row]:
     return rows + [Row("note", note) for note in result.notes]
 
 
-def claims(certificate: Certificate) -> list[str]:
-    """What the certificate proves about any two trajectories, which differ by δx."""
+def claims(certificate: Certificate, limits: str = "") -> list[str]:
+    """What the certificate proves about any two trajectories, which differ by δx; and within which limits."""
     goal, found = certificate.system.goal, []
     if goal.monotone:
         port = " and δu ≥ 0 throughout" if goal.has_port else " and the inputs are equal"
         output = ", and δy ≥ 0" if goal.has_port else ""
         found.append(f"Order is kept: if K δx ≥ 0 at the start{port}, then K δx ≥ 0 from then on{output}.")
     if certificate.rate is not None:
-        V = "vᵀ|K δx|" if certificate.form == "sum" else "max |K δx| / w"
-        rate = at_least(certificate.rate)
+        V, rate = region_wording.distance_formula(certificate), at_least(certificate.rate)
         found.append(f"With equal inputs, trajectories converge: V = {V} obeys V(t) ≤ exp(-{rate} t) V(0).")
     if r := certificate.least_r:
         if certificate.form == "sum":
@@ -99,6 +97,10 @@ def claims(certificate: Certificate) -> list[str]:
             inequality = "|δu| ≤ μ q gives |δy(t)| ≤ r max(exp(-rate t) V(0), μ)"
         least = ", ".join([*map(at_most, r[:MOST_NAMES]), *["..."] * (len(r) > MOST_NAMES)])
         found.append(f"With different inputs, {inequality}, for q = {listed(goal.q)} and r = [{least}].")
+    if limits:
+        found.append(f"{'All of this' if found[1:] else 'This'} holds {limits}.")
+    if certificate.region:
+        found.append(region_wording.invariance(certificate))
     return found
 
 
@@ -113,7 +115,10 @@ def assumptions(system: System) -> list[str]:
     if any(low != high for low, high in plant.parameters.values()):
         found.append("Each uncertain parameter stays within its range, and is the same along both trajectories.")
     if plant.functions:
-        found.append("Each named function keeps to its slopes. The proof covers every such function, not one example.")
+        kept = "slopes and range" if any(function.range for function in plant.functions.values()) else "slopes"
+        found.append(f"Each named function keeps to its {kept}. The proof covers every such function, not one example.")
+    if limited := [name for name in plant.inputs if name in plant.domain]:
+        found.append(f"The domain includes the range of {', '.join(region_wording.cut(limited, MOST_NAMES))}.")
     return found
 
 
@@ -139,24 +144,36 @@ def advice(result: Result) -> list[str]:
         tips.append("Lower goal.min_rate.")
     if goal.supplied and goal.optimize != "gain":
         tips.append("Leave r free with goal.optimize: gain.")
+    if isinstance(system.plant, Equations) and system.plant.operating_point and not system.plant.auto_domain:
+        tips.append("Let kmono choose the domain about the operating point, with domain: auto.")
     tips.append("Widen the controller's bounds, or let it read more." if system.controller else "Allow a controller.")
     if len(result.jacobian.matrices) > 1:
         tips.append("Narrow the uncertainty: the ranges of parameters and slopes, the domain, or the vertices.")
     return tips
 
 
-def certificate_facts(certificate: Certificate, facets: int | None = None, node: str = "") -> list[Row]:
-    system, F, (p, size) = certificate.system, certificate.F, certificate.K.shape
-    goal, rows = system.goal, []
-    if system.controller and F:
-        gains = ["F is {}×{}, too large to show here".format(*F.shape)]
-        if max(F.shape) <= MOST_GAINS:
-            gains = [("    " if i else "F = ") + line for i, line in enumerate(aligned(F))]
-        if any("*" in line for line in gains):
-            gains.append("(* rounded; the exact gains are in the certificate)")
-        rows += [Row(f"{node}controller", control_law(system.controller), gains), Row("sign", SIGN_CONVENTION)]
+def certificate_facts(
+    certificate: Certificate, facets: int | None = None, node: str = "", extent: bool = False
+) -> list[Row]:
+    """A region's `extent` takes LPs, which `kmono verify` does without."""
+    goal, (p, size), rows = certificate.system.goal, certificate.K.shape, []
+    if law := Law.of(certificate):
+        rows += [Row(f"{node}controller", formula(law.system), _gains(law)), Row("sign", SIGN_CONVENTION)]
+        rows += [Row("offsets", law.caveat)] if law.caveat else []
+    if certificate.point:
+        rows.append(Row(f"{node}at rest", region_wording.point_text(certificate.point, MOST_STATES)))
+    if laws := region_wording.law_lines(certificate):
+        rows.append(Row(f"{node}conserved", block=region_wording.cut(laws, MOST_STATES)))
+    if certificate.region:
+        text = f"{region_wording.region_text(certificate)}."
+        if extent:
+            text += f" {region_wording.invariance(certificate)} It is no box; its extent in each state is about:"
+        rows.append(Row(f"{node}region", text, region_wording.extent_lines(certificate, MOST_STATES) if extent else ()))
+    elif certificate.point:
+        rows.append(Row(f"{node}region", "None is proved: no start is known to stay near the operating point."))
     if certificate.rate is not None:
-        rows.append(Row(f"{node}rate", at_least(certificate.rate)))
+        norm = region_wording.distance_formula(certificate)
+        rows.append(Row(f"{node}rate", f"{at_least(certificate.rate)} (in the norm {norm})"))
     if certificate.gain is not None:
         kind = "L1" if certificate.form == "sum" else "peak"
         weighted = "" if set(goal.q) == {1} else f", weighted by q = {listed(goal.q)}"
@@ -165,4 +182,20 @@ def certificate_facts(certificate: Certificate, facets: int | None = None, node:
         rows.append(Row(f"{node}gain", bound + own))
     needed = f" ({count(facets, 'facet')})" if facets is not None and goal.monotone else ""
     shape = f"K has {count(p, 'row')}{needed} on {count(size, 'state')}"
+    if size < certificate.system.size:
+        names = ", ".join(region_wording.cut(region_wording.cone_states(certificate), MOST_STATES))
+        shape += f" ({names}); the totals fix the rest"
+    if certificate.form == "euclidean":
+        shape += "; the unit ball is an ellipsoid"
+    if not goal.decays:
+        shape += "; this goal is about order, and claims no stability"
     return [*rows, Row(node + ("cone" if goal.monotone else "norm"), shape)]
+
+
+def _gains(law: Law) -> list[str]:
+    if max(law.F.shape) > MOST_GAINS:
+        return ["F is {}×{}, too large to show here".format(*law.F.shape)]
+    if law.named:
+        return law.equations()
+    lines = [("    " if i else "F = ") + line for i, line in enumerate(aligned(law.F))]
+    return lines + ["(* rounded; the exact gains are in the certificate)"] * any("*" in line for line in lines)

@@ -14,6 +14,8 @@ from ..exact.rational import Array
 from ..model.simulation_settings import SimulationSettings
 from ..model.system import spread
 from ..proof.certificate import Certificate
+from ..regions.territory import kept_states, lifting
+from . import placing
 from .closed_loop import ClosedLoop
 from .record import Pairs
 
@@ -34,37 +36,52 @@ class Plan:
 
 
 def make_plan(certificate: Certificate, loop: ClosedLoop, settings: SimulationSettings, seed: int) -> Plan:
-    """Nominal pairs; as many with the parameters at extremes; as many with an input step."""
+    """Nominal pairs; as many with the parameters at extremes; as many with an input step; more on a region's edge."""
     system, rng = certificate.system, np.random.default_rng(seed)
     count = settings.pairs_for(loop.size)
     groups = ["nominal"] + ["corner"] * bool(loop.uncertain) + ["driven"] * system.goal.has_port
+    groups += ["edge"] * 2 * bool(loop.region)
     group, place = np.repeat(groups, count), np.tile(np.arange(count), len(groups))
-    nominal, driven = group == "nominal", group == "driven"
-    ordered = system.goal.monotone & ((place % 3 < 2) | (not system.goal.decays))
+    nominal, driven, edge = group == "nominal", group == "driven", group == "edge"
+    ordered = system.goal.monotone & ((place % 3 < 2) | (not system.goal.decays)) & ~edge
     parameters = {
         name: np.where(nominal, middle, _dealt(extremes, len(group), rng))
         for name, (middle, extremes) in loop.uncertain.items()
     }
 
-    center, widths = start_box(certificate, loop, settings.radius)
-    starts = np.array([center + widths * _start_pair(certificate, widths, order, rng) for order in ordered])
+    (center, widths), kept, T = (
+        start_box(certificate, loop, settings.radius),
+        kept_states(certificate),
+        lifting(certificate),
+    )
+    if placing.is_confined(certificate, loop):
+        ground = placing.ground(certificate, loop, center, widths)
+        center, widths = ground.inner, placing.sizes(ground, widths)
+        gaps = [T @ (widths[kept] * _gap(certificate, widths[kept], order, rng)) for order in ordered]
+        starts = np.array([placing.pair(ground, loop, gap, rng) for gap in gaps])
+        if edge.any():
+            starts[edge] = placing.edge_starts(certificate, ground, 2 * edge.sum(), rng).reshape(-1, 2, loop.size)
+    else:
+        starts = np.array([center + widths * _start_pair(certificate, widths, order, rng) for order in ordered])
     # Every other driven pair starts together, so that its difference is the step response alone.
     together = driven & (place % 2 == 0)
     starts[together, 1] = starts[together, 0]
 
-    filters = len(loop.L) - loop.size
-    probes = np.pad(np.vstack([center, starts[:4, 0]]), ((0, 0), (0, filters)))
-    jacobians = loop.jacobians(probes, {}, np.pad(widths, (0, filters), constant_values=1.0))
-    jacobians = jacobians[:, : loop.size, : loop.size] * widths / widths[:, None]
+    probes = np.pad(np.vstack([center, starts[:4, 0]]), ((0, 0), (0, loop.filters)))
+    jacobians = loop.jacobians(probes, {}, np.pad(widths, (0, loop.filters), constant_values=1.0))
+    jacobians = jacobians[:, kept, : loop.size] @ T * widths[kept] / widths[kept, None]
     times = _times(np.linalg.eigvals(jacobians).astype(np.complex128), float(certificate.rate or 0), settings)
 
     step = np.zeros((len(group), loop.B.shape[1]))
     if driven.any():
-        response = np.linalg.lstsq(np.eye(loop.size) / times[-1] - jacobians[0], loop.B[: loop.size] / widths[:, None])
-        step[driven] = [_step(certificate, response[0], order, rng) for order in ordered[driven]]
-    filter_widths = abs(loop.L[loop.size :, : loop.size]) @ widths * times[-1] / TIME_CONSTANTS
+        B = loop.input_matrix(probes[0])[kept] / widths[kept, None]
+        response = np.linalg.lstsq(np.eye(len(kept)) / times[-1] - jacobians[0], B)[0]
+        step[driven] = [_step(certificate, response, order, rng) for order in ordered[driven]]
+        step = np.clip(step, *(side / 2 for side in loop.wiring.room))
+    gains = abs(loop.slopes(lambda s: loop.outputs(s, {}), center[None], widths)[0])
+    filter_widths = gains[: loop.filters] @ widths * times[-1] / TIME_CONSTANTS
     widths = np.concatenate([widths, np.where(filter_widths > 0, filter_widths, 1.0)])
-    return Plan(Pairs(starts, step, parameters, ordered, nominal), times, widths)
+    return Plan(Pairs(starts, step, parameters, ordered, nominal, edge), times, widths)
 
 
 def _dealt(values: list[float], count: int, rng: np.random.Generator) -> Array:
@@ -79,7 +96,8 @@ def start_box(certificate: Certificate, loop: ClosedLoop, radius: float) -> tupl
         K /= np.array(certificate.K.times(certificate.interior), dtype=float)[:, None]
     elif certificate.weights is not None:
         K *= np.array(certificate.weights, dtype=float)[:, None] ** (1 if certificate.form == "sum" else -1)
-    sizes = 1 / abs(K).max(axis=0)
+    sizes = abs(lifting(certificate) / abs(K).max(axis=0)).max(axis=1)
+    sizes[sizes == 0] = sizes.max()
     sizes /= sizes[: loop.n].max()
     widths = radius * np.where(abs(np.log(sizes)) < np.log(SAME_UNIT), 1.0, sizes)
     low, high = loop.low[: loop.size], loop.high[: loop.size]
@@ -90,12 +108,16 @@ def start_box(certificate: Certificate, loop: ClosedLoop, radius: float) -> tupl
     return center, np.where(widths > 0, widths, np.spacing(abs(center) + 1))
 
 
-def _start_pair(certificate: Certificate, widths: Array, ordered: bool, rng: np.random.Generator) -> Array:
-    """Two points of the unit box. An ordered pair differs by an edge of the cone, where order is lost most easily."""
+def _gap(certificate: Certificate, widths: Array, ordered: bool, rng: np.random.Generator) -> Array:
+    """In units of the widths. An ordered pair differs by an edge of the cone, where order is lost most easily."""
     if ordered and certificate.interior is not None:
-        gap = _edge(certificate.K.floats() * widths, np.array(certificate.interior, dtype=float) / widths, rng)
-    else:
-        gap = rng.normal(size=len(widths))
+        return _edge(certificate.K.floats() * widths, np.array(certificate.interior, dtype=float) / widths, rng)
+    return rng.normal(size=len(widths))
+
+
+def _start_pair(certificate: Certificate, widths: Array, ordered: bool, rng: np.random.Generator) -> Array:
+    """Two points of the unit box."""
+    gap = _gap(certificate, widths, ordered, rng)
     gap *= rng.uniform(0.2, 0.5) / abs(gap).max()
     middle = rng.uniform(-1, 1, len(widths)) * (0.95 - abs(gap))
     return np.array([middle - gap, middle + gap])

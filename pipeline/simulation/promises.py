@@ -1,7 +1,7 @@
 """The certificate's promises, tested along pairs of trajectories.
 
-With δz = K δx, the distance V is vᵀ|δz| in `sum` form and max |δz| / w in `max` form. Each test allows for the
-integrator's noise. NaNs mark the times at which a pair is outside the domain, and are not tested.
+With δz = K δx, the distance V is vᵀ|δz| in `sum` form, max |δz| / w in `max` form, and else its 2-norm. Each test
+allows for the integrator's noise. NaNs mark the times at which a pair is outside the domain, and are not tested.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import numpy as np
 from ..exact.rational import Array
 from ..model.system import spread
 from ..proof.certificate import Certificate
+from ..regions.territory import Territory, territory_of
 from .record import Check, Trajectories
 
 # name: what to say if it passes, and if it fails
@@ -18,6 +19,7 @@ SENTENCES = {
     "order": ("ordered pairs stay ordered", "an ordered pair loses its order"),
     "distance": ("distances stay under the proved bound", "a distance exceeds the proved bound"),
     "dissipation": ("the dissipation inequality holds", "the dissipation inequality fails"),
+    "region": ("trajectories from the region's edge stay inside", "a trajectory from the region's edge leaves it"),
 }
 
 
@@ -30,12 +32,14 @@ def run_checks(certificate: Certificate, paths: Trajectories) -> tuple[Check, ..
         excesses["distance"] = _decay(certificate, paths)[:, ~paths.pairs.driven]
     if goal.supplied:
         excesses["dissipation"] = (_summed_supply if certificate.form == "sum" else _peak_supply)(certificate, paths)
+    if region := territory_of(certificate):
+        excesses["region"] = _escape(region, paths)
     return tuple(_judge(name, excess) for name, excess in excesses.items())
 
 
 def distance(certificate: Certificate, δx: Array) -> Array:
     """V, along the last axis."""
-    return _norm(certificate, δx @ certificate.K.floats().T)
+    return _norm(certificate, δx @ certificate.cone.floats().T)
 
 
 def _judge(name: str, excess: Array) -> Check:
@@ -48,12 +52,19 @@ def _judge(name: str, excess: Array) -> Check:
 
 def _order(certificate: Certificate, paths: Trajectories) -> Array:
     """K δx ≥ 0, and δy ≥ 0 with the port."""
-    rows = certificate.K.floats()
+    K, δx = certificate.cone.floats(), paths.differences
+    shortfall = _relative(-δx @ K.T - (paths.noise @ abs(K).T)[:, None], abs(δx) @ abs(K).T).max(axis=2)
     if certificate.system.goal.has_port:
-        rows = np.vstack([rows, certificate.system.port_maps()[1].floats()])
-    δx = paths.differences
-    shortfall = -δx @ rows.T - (paths.noise @ abs(rows).T)[:, None]
-    return np.asarray(_relative(shortfall, abs(δx) @ abs(rows).T).max(axis=2)[1:])
+        δy = paths.output_differences
+        shortfall = np.maximum(shortfall, _relative(-δy - paths.output_noise[:, None], abs(δy)).max(axis=2))
+    return np.asarray(shortfall[1:])
+
+
+def _escape(region: Territory, paths: Trajectories) -> Array:
+    """Beyond the ball, in radii; or 1 for crossing a face or a command's limit, where the trajectory ends."""
+    edge = paths.pairs.edge
+    beyond = region.gauge(paths.states[:, edge]) - 1 - region.blur(paths.noise)[:, None, None]
+    return np.asarray(np.where(paths.left[edge], 1.0, beyond))
 
 
 def _decay(certificate: Certificate, paths: Trajectories) -> Array:
@@ -81,14 +92,15 @@ def _summed_supply(certificate: Certificate, paths: Trajectories) -> Array:
 
 
 def _peak_supply(certificate: Certificate, paths: Trajectories) -> Array:
-    """If |δu| ≤ μ q, then V(t) ≤ max(exp(-rate t) V(0), μ), and |δy| ≤ r V."""
+    """If |δu| ≤ μ q, then V(t) ≤ max(exp(-rate t) V(0), μ), and |δy| ≤ r V; with feedthrough, r max(V, μ)."""
     V, noise = _distances(certificate, paths)
-    step, C = abs(paths.pairs.step), certificate.system.port_maps()[1].floats()
+    step = abs(paths.pairs.step)
     q = np.array(spread(certificate.system.goal.q, step.shape[1]), dtype=float)
     μ = (step[:, q > 0] / q[q > 0]).max(axis=1, initial=0.0)
     bound = np.maximum(np.outer(np.exp(-float(certificate.rate or 0) * paths.times), V[0]), μ)
-    δy = abs(paths.differences @ C.T)
-    output = δy - (paths.noise @ abs(C).T)[:, None] - (V + noise)[:, :, None] * _claimed_r(certificate)
+    δy, direct = abs(paths.output_differences), any(port.D.entries for port in certificate.ports)
+    level = np.maximum(V + noise, μ * direct)
+    output = δy - paths.output_noise[:, None] - level[:, :, None] * _claimed_r(certificate)
     return np.asarray(np.maximum(_relative(V - noise - bound, V), _relative(output, δy).max(axis=2))[1:])
 
 
@@ -101,11 +113,13 @@ def _claimed_r(certificate: Certificate) -> Array:
 
 def _distances(certificate: Certificate, paths: Trajectories) -> tuple[Array, Array]:
     """V, indexed [time, pair], and its noise."""
-    noise = _norm(certificate, paths.noise @ abs(certificate.K.floats()).T)
+    noise = _norm(certificate, paths.noise @ abs(certificate.cone.floats()).T)
     return distance(certificate, paths.differences), noise[:, None]
 
 
 def _norm(certificate: Certificate, δz: Array) -> Array:
+    if certificate.weights is None:
+        return np.asarray(np.linalg.norm(δz, axis=-1))
     weights = np.array(certificate.weights, dtype=float)
     return np.asarray(abs(δz) @ weights if certificate.form == "sum" else (abs(δz) / weights).max(axis=-1))
 

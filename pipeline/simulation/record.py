@@ -21,6 +21,7 @@ class Pairs:
 
     `starts` is indexed [pair, side, state] and `step` [pair, input]. An `ordered` pair starts with K δx ≥ 0 and has
     step ≥ 0. A `nominal` pair has each parameter in the middle of its range; the others have it at an extreme.
+    Both trajectories of an `edge` pair start on the edge of the region.
     """
 
     starts: Array
@@ -28,6 +29,7 @@ class Pairs:
     parameters: dict[str, Array]
     ordered: NDArray[np.bool_]
     nominal: NDArray[np.bool_]
+    edge: NDArray[np.bool_]
 
     @property
     def driven(self) -> NDArray[np.bool_]:
@@ -39,7 +41,9 @@ class Trajectories:
     """`states` is indexed [time, pair, side, state]. It is NaN from where a trajectory left the domain or overflowed.
 
     `filtered` is the output through η' = y - rate η, indexed alike. `noise`, indexed [time, state], is the error
-    that the checks put down to the integrator, and `filtered_noise` the same for η.
+    that the checks put down to the integrator, and `filtered_noise` the same for η. `outputs` and `output_noise`
+    are the port's. `commands` has what the controller gives each input that it drives, and `left`, indexed
+    [pair, side], whether the trajectory went where the certificate does not speak.
     """
 
     names: tuple[str, ...]
@@ -49,11 +53,19 @@ class Trajectories:
     filtered: Array
     noise: Array
     filtered_noise: Array
+    outputs: Array
+    output_noise: Array
+    commands: dict[str, Array]
+    left: NDArray[np.bool_]
 
     @property
     def differences(self) -> Array:
         """δx, indexed [time, pair, state]."""
         return self.states[:, :, 1] - self.states[:, :, 0]
+
+    @property
+    def output_differences(self) -> Array:
+        return self.outputs[:, :, 1] - self.outputs[:, :, 0]
 
     def rows(self) -> tuple[list[str], list[list[float]]]:
         """The header and the rows of a table with one row for each trajectory and time."""

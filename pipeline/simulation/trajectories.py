@@ -11,13 +11,11 @@ import numpy as np
 from ..model.simulation_settings import SimulationSettings
 from ..proof.certificate import Certificate
 from .closed_loop import ClosedLoop
-from .integrate import Integration
+from .integrate import ERROR_GROWTH, Integration
 from .plan import make_plan
 from .promises import run_checks
 from .record import Simulation, Trajectories
 
-# An integrator bounds the error of each step; over a whole trajectory it may grow by this much.
-ERROR_GROWTH = 300.0
 MOST_NUMBERS = 2e7
 
 
@@ -43,6 +41,18 @@ def _simulate(certificate: Certificate, settings: SimulationSettings, seed: int)
     peaks = np.fmax.accumulate(np.fmax.reduce(abs(integration.samples), axis=1))
     noise = ERROR_GROWTH * settings.tolerance * (peaks + plan.widths)
     states, filtered = np.split(integration.samples.reshape(len(plan.times), -1, 2, len(plan.widths)), [size], axis=3)
-    names = certificate.system.state_names
-    paths = Trajectories(names, plan.pairs, plan.times, states, filtered, noise[:, :size], noise[:, size:])
+    u, y = (each.reshape(*states.shape[:3], each.shape[2]) for each in integration.signals())
+    paths = Trajectories(
+        certificate.system.state_names,
+        plan.pairs,
+        plan.times,
+        states,
+        filtered,
+        noise=noise[:, :size],
+        filtered_noise=noise[:, size:],
+        outputs=y,
+        output_noise=integration.output_noise(noise[:, :size]),
+        commands={loop.wiring.names[j]: u[..., j] for j in loop.wiring.driven},
+        left=integration.left.reshape(-1, 2),
+    )
     return Simulation(paths, run_checks(certificate, paths), failure)
