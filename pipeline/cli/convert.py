@@ -37,6 +37,8 @@ def _overrides(arguments: Sequence[str]) -> dict[str, Any]:
     """As a run would read them."""
     if not arguments:
         return {}
+    from hydra.types import RunMode
+
     from .composition import CONFIG, hydra_for, plain_values
     from .overrides import respell
 
@@ -46,8 +48,6 @@ def _overrides(arguments: Sequence[str]) -> dict[str, Any]:
             wanted = "one file, then only keys of the system, as in ++system.parameters.k=2"
             raise InputError(f"convert takes {wanted}; found {quote(argument)}")
     with hydra_for() as hydra:
-        from hydra.types import RunMode
-
         config = hydra.compose_config(
             CONFIG, ["system=file", *(respell(each, False) for each in arguments)], RunMode.RUN
         )

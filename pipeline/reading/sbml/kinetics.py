@@ -20,7 +20,7 @@ from ...messages import quote
 from ..keys import LocatedError
 from .mathml import Context, Functions, Translator
 from .quantities import Entry, Quantities, located
-from .trees import NOUGHT, add, number, over, times
+from .trees import NOUGHT, UNIT, add, number, over, times
 from .xml_source import Source
 
 
@@ -44,7 +44,11 @@ class _AtStart:
 
 
 class Kinetics:
-    """Fills `table` from the model. `spare` are the names with no value, which matter only if something uses them."""
+    """Fills `table` from the model.
+
+    `spare` are the names with no value, which matter only if something uses them. `unsized` collects the compartments
+    among them that were used: simulators take their size to be 1, and published models rely on it.
+    """
 
     def __init__(self, source: Source, overrides: Mapping[str, Any]) -> None:
         self.model = model = source.model
@@ -59,6 +63,7 @@ class Kinetics:
         self.functions = Functions(_by_key(definitions, lambda each: each.getId(), "is already a function"))
         self.table = Quantities(set(self.elements), overrides)
         self.spare: set[str] = set()
+        self.unsized: list[str] = []
         self.roles: dict[str, list[tuple[int, Any, Any]]] = {}
         for reaction in self.reactions:
             for sign, reference in _references(reaction):
@@ -200,6 +205,9 @@ class Kinetics:
         if assignment := self.assignments.get(id):
             with located(_place(assignment)):
                 return self.table.at_start(self._math(assignment, context=_AtStart(self.table)))
+        if element.getElementName() == "compartment" and not element.isSetSize():
+            self.unsized.append(id)
+            return UNIT
         with located(_place(element)):
             value = _number(element, f"{section}.{name or self.names[id]}")
             size = self._size(element) if element.getElementName() == "species" else None

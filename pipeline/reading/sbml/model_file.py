@@ -46,6 +46,7 @@ def _document(source: Source, kinetics: Kinetics) -> dict[str, Any]:
     for check in source.model.getListOfConstraints():
         skip(f"the SBML constraint on line {check.getLine()}, which is neither assumed nor proved")
     skip_names("id", (name for name in table.recipes if name not in seen), ", which nothing uses or gives a value")
+    skip_names("missing size of the compartment", kinetics.unsized, ", taken to be 1")
     sections: dict[str, dict[str, Any]] = {role: {} for role in ROLES}
     for name in dict.fromkeys([*kinetics.names.values(), *table.recipes]):
         if name in seen:
@@ -74,6 +75,7 @@ def _remarks(source: Source, kinetics: Kinetics) -> list[str]:
     model = source.model
     remarks = [f"From SBML Level {model.getLevel()} Version {model.getVersion()}, with no units converted."]
     remarks += [f"Its `{id}` is `{name}` here." for id, name in kinetics.names.items() if id != name]
+    remarks += [f"It gives no size for `{id}`, which is taken to be 1." for id in dict.fromkeys(kinetics.unsized)]
     if choosers := ", ".join(kinetics.table.choosers):
         remarks.append(f"Pieces and roundings were worked out for these values of {choosers}: change them on the SBML.")
     return remarks

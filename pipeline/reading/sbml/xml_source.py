@@ -26,8 +26,13 @@ _NUMBERS = {
 }
 _QUALIFIED = {"degree": "root", "logbase": "log"}
 _ANY_OPERANDS = ("plus", "times", "and", "or", "xor", "eq", "gt", "geq", "lt", "leq")
-# libSBML's numbers for faults in metaids, SBO terms, annotations and notes, none of which bears on the equations.
-_HARMLESS = {10307, 10308, 10309, *range(10401, 10405), *range(10801, 10806)}
+# libSBML's numbers for the faults that do not bear on the equations.
+_HARMLESS = {
+    *(10307, 10308, 10309),  # metaids and SBO terms
+    *(*range(10401, 10405), *range(99401, 99408), *range(10801, 10806)),  # annotations and notes
+    *(10311, *range(20409, 20422)),  # units
+    *(20203, 21101, 21103, 21123),  # empty lists
+}
 
 
 class Source:
