@@ -25,3 +25,8 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   sweep:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  # The address may hold a password, which must not name a folder.
+  job:
+    config:
+      override_dirname:
+        exclude_keys: [tracking.uri]

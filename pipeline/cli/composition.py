@@ -13,43 +13,21 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.object_type import ObjectType
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException
-from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from ..errors import InputError
-from .overrides import readable
+from ..reporting.passwords import conceal
+from ..reporting.unrecorded import SETTINGS
+from .overrides import OPEN_GROUPS, quoted, readable
 from .schema import defaults, flat, unknown_key
+from .sources import OwnFolder, SystemNames
 
 CONFIG = "config"
-
-
-class SystemNames(ConfigSource):
-    """Answers `system=NAME` with that name alone, so that no system file is ever read or interpolated by Hydra."""
-
-    @staticmethod
-    def scheme() -> str:
-        return "systems"
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        config = OmegaConf.create({"bundled": config_path.removeprefix("system/")})
-        return ConfigResult(self.provider, self.full_path(), config, {"package": "system"})
-
-    def is_config(self, config_path: str) -> bool:
-        return config_path.startswith("system/") and config_path != "system/file"
-
-    def is_group(self, config_path: str) -> bool:
-        return False
-
-    def available(self) -> bool:
-        return True
-
-    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
-        return []
 
 
 @contextmanager
@@ -58,11 +36,13 @@ def hydra_for(config_dir: Path | None = None) -> Iterator[Hydra]:
     version.setbase("1.3")
     ConfigStore.instance().store("schema", defaults(), provider="kmono")
     Plugins.instance().register(SystemNames)
+    Plugins.instance().register(OwnFolder)
     search_path = create_config_search_path("pkg://kmono.conf")
     if config_dir is not None:
+        config_dir = config_dir.expanduser()
         if not config_dir.is_dir():
             raise InputError(f"--config-dir: there is no folder {config_dir}")
-        search_path.prepend("command-line", f"file://{config_dir.resolve()}", anchor="schema")
+        search_path.prepend("command-line", f"folder://{config_dir.resolve()}", anchor="schema")
     search_path.prepend("kmono", "systems://")
     try:
         yield Hydra.create_main_hydra2("kmono", search_path)
@@ -82,7 +62,34 @@ def plain_values(config: DictConfig) -> dict[str, Any]:
     return values
 
 
+def saved_settings(config: DictConfig, subdir: str) -> dict[str, str]:
+    """The files that Hydra would save for the running job, with no password in them."""
+    whole = HydraConfig.instance().cfg
+    assert whole is not None
+    own: Any = OmegaConf.to_container(whole)
+    own["hydra"]["output_subdir"] = subdir
+    documents = own, OmegaConf.to_container(config), own["hydra"]["overrides"]["task"]
+    return {name: OmegaConf.to_yaml(_concealed(each, "")) for name, each in zip(SETTINGS, documents, strict=True)}
+
+
+def concealing_overrides(config: DictConfig) -> list[str]:
+    """They hide the passwords that came from a file or the environment, before a launcher saves the settings."""
+    values: Any = OmegaConf.to_container(config)
+    copied = [f"hydra.job.env_set.{name}" for name in config.hydra.job.env_copy]
+    texts = {key: (text, _concealed(text, key)) for key, text in flat(values).items() if isinstance(text, str)}
+    overrides = [f"++{key}={quoted(new)}" for key, (old, new) in texts.items() if new != old or key in copied]
+    return overrides + ["hydra.job.env_copy=[]"] * bool(copied)
+
+
+def _concealed(node: Any, key: str) -> Any:
+    if isinstance(node, dict):
+        return {name: _concealed(value, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
+    return conceal(node, key) if isinstance(node, str) and not key.startswith(OPEN_GROUPS) else node
+
+
 def _with_readable_keys(node: Any) -> Any:
+    if isinstance(node, list):
+        return list(map(_with_readable_keys, node))
     if isinstance(node, dict):
         return {readable(str(key)): _with_readable_keys(value) for key, value in node.items()}
     return node

@@ -13,6 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from ..errors import InputError
 from ..reporting.csv_files import write_csv
+from ..reporting.ledger import SharedFolder
 from ..reporting.sweep_table import as_text
 from ..reporting.tracking import Run
 from .schema import Values, read_settings, section, typed
@@ -33,13 +34,13 @@ class Experiment:
     analyse: Callable[[DataFrame, Path], DataFrame]
     measure: Callable[[Run], None] | None
 
-    def conclude(self, parent: Run, folder: Path) -> None:
+    def conclude(self, parent: Run, folder: SharedFolder) -> None:
         runs = parent.children()
-        write_csv(runs, folder / "runs.csv")
-        table = self.analyse(runs, folder)
-        print(f"\n{as_text(table)}")
-        write_csv(table, folder / "table.csv")
-        parent.log_files([folder / "table.csv", folder / "runs.csv", *sorted(folder.glob("*.png"))])
+        with folder.drafts() as drafts:
+            write_csv(runs, drafts / "runs.csv")
+            table = self.analyse(runs, drafts)
+            print(f"\n{as_text(table)}")
+            write_csv(table, drafts / "table.csv")
 
 
 def find_experiment(values: Values, overrides: list[str]) -> Experiment | None:

@@ -24,7 +24,9 @@ def is_foreseen(error: BaseException) -> bool:
 
 
 def cause_of(error: BaseException) -> str:
-    text = " ".join(str(error).split())
+    from ..reporting.passwords import without_passwords
+
+    text = without_passwords(" ".join(str(error).split()))
     if isinstance(error, MemoryError):
         return "there is not enough memory for this problem"
     if isinstance(error, OSError) and error.strerror:

@@ -1,12 +1,11 @@
-"""One run: read the input, go through the stages, write the folder and log to MLflow."""
+"""One run: read the input, prove, say the verdict, and only then simulate, report and log to MLflow."""
 
 from __future__ import annotations
 
-import re
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import chdir, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,78 +15,109 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from .. import stages
-from ..codesign.outcome import Progress
-from ..errors import unmasking_interrupts
+from ..codesign.outcome import Iterate, Progress
+from ..errors import InputError, unmasking_interrupts
 from ..reading.system_file import load_system
-from ..reporting.folder import RunFolder
-from ..reporting.terminal import ProgressLine, plain, summary
+from ..reporting.folder import VERDICT_FILES, RunFolder
+from ..reporting.logged import logged_metrics, logged_settings, logged_tags, run_name
+from ..reporting.terminal import ProgressLine, plain, postscript, summary
 from ..reporting.tracking import Place, Run
+from ..reporting.unrecorded import SETTINGS
 from ..result import Result, blank_document
-from .composition import plain_values
+from .composition import plain_values, saved_settings
 from .failures import cause_of, complain, exit_status, is_foreseen
 from .overrides import key_and_value
 from .schema import Options, Values, flat, read_options
+from .signals import HELD, Listener, listening, masked
+from .sources import with_own_system
 
-# These say where the output goes, not what is computed. tracking.uri may also hold a password.
-UNLOGGED = ("tracking", "report", "experiment", "system.bundled")
+# How long a request to stop waits for the search's next iteration, and for MLflow.
+SEARCH_SECONDS, TRACKING_SECONDS = 1.0, 10.0
 
 
 @dataclass
 class Job:
-    """A job of a sweep has its `place` from the sweep, and is logged there even if its input is bad."""
+    """Inside `running`: `prove`, then `illustrate`. A job of a sweep has its `place` from the sweep, and is logged
+    there even if its input is bad. `settings_dir` is Hydra's output_subdir, which Hydra itself must not write.
+    """
 
     config: DictConfig
+    listener: Listener
+    settings_dir: str | None
     in_sweep: bool = False
     place: Place | None = None
     live: bool = True
     run: Run = field(default_factory=Run)
     result: Result | None = None
+    document: dict[str, Any] = field(default_factory=dict)
     interrupted: bool = False
-    name: str = ""
 
     def __post_init__(self) -> None:
         hydra = HydraConfig.get()
         self.folder = RunFolder(Path(hydra.runtime.output_dir))
         typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
         self.overrides = dict(key_and_value(override) for override in typed)
+        self._values: Values = {}
+        self._options: Options | None = None
+        self._stack = ExitStack()
+        self._claimed = self._tracked = False
 
-    def perform(self) -> dict[str, Any]:
-        """Returns the content of result.json."""
+    @property
+    def name(self) -> str:
+        return run_name(flat(self._values), self.overrides)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """A request to stop is held back, but for the steps that say otherwise. MLflow has the job at the end."""
         started = time.perf_counter()
         # Relative paths mean what they meant where the command was typed, whatever the launcher does.
-        with chdir(HydraConfig.get().runtime.cwd), self.run:
-            try:
-                with unmasking_interrupts():
-                    document = self._go_through_stages()
-            except (Exception, KeyboardInterrupt) as error:
-                document = self.result.document() if self.result else self._give_up(error)
-            self._log(document, time.perf_counter() - started)
-        return document
+        with self.listener.waiting(HELD), masked(False), chdir(HydraConfig.get().runtime.cwd), self._stack, self.run:
+            yield
+            with self.listener.waiting(HELD if self.listener.heard else TRACKING_SECONDS):
+                self._log(time.perf_counter() - started)
+            self.interrupted |= self.listener.absorb()
 
-    def _go_through_stages(self) -> dict[str, Any]:
-        options, prove = self._read_input()
-        with ProgressLine() if self.live else nullcontext() as progress:
-            result = prove(progress)
-        self.interrupted = result.interrupted
-        # The verdict is on disk before anything that is not needed for it.
-        self.folder.save_proof(result)
-        self.folder.save_result(result.document())
-        self.result = result
+    def prove(self) -> None:
+        """Afterwards `document` is the content of result.json, and the verdict is on disk."""
+        try:
+            with unmasking_interrupts():
+                self._claim_folder()
+                result = self._search(self._read_input())
+                self.folder.save_proof(result)
+                self.document = self.folder.save_result(result.document())
+                self.result, self.interrupted = result, result.interrupted
+        except (Exception, KeyboardInterrupt) as error:
+            self._give_up(error)
+
+    def illustrate(self) -> None:
+        """The stages that cannot change the verdict."""
+        options, result = self._options, self.result
+        if options is None or result is None:
+            return
+        self.interrupted |= self.listener.absorb()
         if options.simulation and not self.interrupted:
             simulate = partial(stages.simulate, settings=options.simulation, seed=options.settings.seed)
-            self.result = self._without_risk("simulation", simulate, self.result)
+            result = self._without_risk("simulation", simulate, result)
         if options.report:
-            self.result = self._without_risk("report", self.folder.save_report, self.result)
-        # If the disk has filled up meanwhile, the first result.json stands.
-        with suppress(OSError):
-            self.folder.save_result(self.result.document())
-        return self.result.document()
+            result = self._without_risk("report", self.folder.save_report, result)
+        self.result = replace(result, notes=(*result.notes, *self.folder.notes))
+        if options.simulation or options.report or self.folder.notes:
+            # If the disk has filled up meanwhile, the first result.json stands.
+            with suppress(OSError):
+                self.document = self.folder.save_result(self.result.document())
 
-    def _read_input(self) -> tuple[Options, Callable[[Progress | None], Result]]:
-        values: Values = {}
-        try:
-            values = plain_values(self.config)
-            options = read_options(values)
+    def _claim_folder(self) -> None:
+        inside = self.settings_dir
+        if inside is not None and (Path(inside).is_absolute() or ".." in Path(inside).parts):
+            raise InputError(f"hydra.output_subdir must lie inside the run's folder, and {inside} does not")
+        settings = [] if inside is None else [str(Path(inside, name)) for name in SETTINGS]
+        self._stack.enter_context(self.folder.claimed([*VERDICT_FILES, *settings]))
+        self._claimed = True
+
+    def _read_input(self) -> Callable[[Progress | None], Result]:
+        with self.listener.waiting(0):
+            self._values = plain_values(self.config)
+            options = self._options = read_options(with_own_system(self._values))
             system = load_system(options.path, options.overrides)
             if options.network:
                 from ..reading.network_builder import build_network
@@ -96,23 +126,39 @@ class Job:
                 prove = partial(stages.prove_network, network, options.settings)
             else:
                 prove = partial(stages.prove, system, options.settings)
-            self.place = self.place if self.in_sweep else options.place
-        finally:
-            # Only now, since the input may be a file of the earlier run.
-            self.folder.clear()
-            self._start_tracking(values)
-        return options, prove
+        # Only now, since the input may be a file of the earlier run.
+        self._start_folder()
+        if self.in_sweep:
+            with self.listener.waiting(TRACKING_SECONDS):
+                self._start_tracking()
+        else:
+            self.place = options.place
+        return prove
 
-    def _start_tracking(self, values: Values) -> None:
-        params = _logged_settings(values)
-        shown = [f"{key}={value}" for key, value in self.overrides.items() if _names_a_run(key)]
-        self.name = " ".join([str(params["system"]), *shown])
-        self.run.start(self.place, self.name, params)
+    def _start_folder(self) -> None:
+        self.folder.clear()
+        if self.settings_dir is not None:
+            self.folder.save_settings(self.settings_dir, saved_settings(self.config, self.settings_dir))
+
+    def _search(self, prove: Callable[[Progress | None], Result]) -> Result:
+        with ProgressLine() as line, self.listener.waiting(SEARCH_SECONDS):
+
+            def progress(iterate: Iterate) -> None:
+                if self.live:
+                    line(iterate)
+                self.listener.check()
+
+            return prove(progress)
+
+    def _start_tracking(self) -> None:
+        if not self._tracked:
+            self._tracked = True
+            self.run.start(self.place, self.name, logged_settings(flat(self._values)))
 
     def _without_risk(self, stage: str, step: Callable[[Result], Result | None], result: Result) -> Result:
         """The result after a stage whose failure must not cost the verdict."""
         try:
-            with unmasking_interrupts():
+            with self.listener.waiting(0), unmasking_interrupts():
                 return step(result) or result
         except KeyboardInterrupt:
             self.interrupted = True
@@ -121,60 +167,53 @@ class Job:
             note = f"The {stage} failed: {cause_of(error)}. The verdict does not depend on it."
         return replace(result, notes=(*result.notes, note))
 
-    def _give_up(self, error: BaseException) -> dict[str, Any]:
+    def _give_up(self, error: BaseException) -> None:
         if isinstance(error, KeyboardInterrupt):
             self.interrupted = True
             reason = "Interrupted before the search had a result; run it again to get one."
-            document = blank_document("not_found", reason)
-            document["interrupted"] = True
+            document = blank_document("not_found", reason) | {"interrupted": True}
         else:
             document = blank_document("error", cause_of(error))
+        self.document = document
+        if not self._claimed:
+            return
         # On a full disk the cause still reaches the terminal.
         with suppress(OSError):
-            self.folder.clear()
+            self._start_folder()
+        with suppress(OSError):
             if isinstance(error, Exception) and not is_foreseen(error):
-                self.folder.write("traceback.txt", "".join(traceback.format_exception(error)))
+                self.folder.save_traceback("".join(traceback.format_exception(error)))
                 document["reason"] += f" (a fault of kmono; the details are in {self.folder.files[-1]})"
             self.folder.save_result(document)
             reported = OmegaConf.select(self.config, "report.enabled", throw_on_resolution_failure=False)
             if reported and not self.interrupted:
                 self.folder.save_error_report(document["reason"])
                 self.folder.save_result(document)
-        return document
 
-    def _log(self, document: dict[str, Any], seconds: float) -> None:
-        status = document["status"]
+    def _log(self, seconds: float) -> None:
+        self._start_tracking()
+        self.interrupted |= self.listener.absorb()
+        status = self.document["status"]
         self.run.ending = "KILLED" if self.interrupted else "FAILED" if status == "error" else "FINISHED"
-        tags = {"status": status, "reason": document["reason"], "scope": document["scope"], "folder": self.folder.path}
-        metrics = self.result.metrics() if self.result else {}
-        self.run.log({**metrics, "certified": status == "certified", "total_seconds": seconds}, tags=tags)
+        metrics = {**logged_metrics(self.result), "certified": status == "certified", "total_seconds": seconds}
+        self.run.log(metrics, tags={**logged_tags(self.document, self.result), "folder": self.folder.path})
         if self.result:
             self.run.log_series("margin", (iterate.margin for iterate in self.result.design.history))
-        self.run.log_files(self.folder.files)
+        self.run.log_files(self.folder.outputs)
 
 
-def run_alone(config: DictConfig) -> int:
+def run_alone(settings_dir: str | None, config: DictConfig) -> int:
     """Hydra's task for a single run. Returns the exit status."""
-    job = Job(config)
-    document = job.perform()
-    if document["status"] == "error":
-        complain(document["reason"])
-    else:
-        print(summary(job.result, job.folder.path) if job.result else plain(document["reason"]))
-    return exit_status(document["status"])
-
-
-def _logged_settings(values: Values) -> dict[str, object]:
-    """The settings as MLflow's parameters, under their dotted keys."""
-    leaves = flat(values)
-    path = leaves.get("system.path")
-    params: dict[str, object] = {"system": Path(str(path)).stem if path else leaves.get("system.bundled", "file")}
-    idle = ("network.",) if leaves.get("network.source") == "none" else ()
-    for key, value in leaves.items():
-        if not key.startswith(UNLOGGED + idle):
-            params[re.sub(r"[^\w.-]", "_", key)[:250]] = value
-    return params
-
-
-def _names_a_run(key: str) -> bool:
-    return key not in ("system", "system.path", "simulation") and not key.startswith(UNLOGGED)
+    with listening() as listener:
+        job = Job(config, listener, settings_dir)
+        with job.running():
+            job.prove()
+            verdict = job.result
+            if job.document["status"] == "error":
+                complain(job.document["reason"])
+            else:
+                print(summary(verdict) if verdict else plain(job.document["reason"]), flush=True)
+            job.illustrate()
+            if verdict and job.result:
+                print(postscript(verdict, job.result, job.folder.outputs), flush=True)
+    return exit_status(job.document["status"])

@@ -1,7 +1,9 @@
-"""Output whose reader may leave early, as `head` does. The run goes on, and its files are written."""
+"""Output whose reader may leave early, as `head` or a closed terminal does. The run goes on, and its files are written."""
 
 from __future__ import annotations
 
+import errno
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -29,7 +31,9 @@ class _Tolerant:
     def _discarding_if_closed(self) -> Iterator[None]:
         try:
             yield
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EIO):
+                raise
             # What is left in the buffer would fail again when Python exits.
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
@@ -37,7 +41,8 @@ class _Tolerant:
 
 @contextmanager
 def tolerating_closed_pipes() -> Iterator[None]:
-    out, err = _Tolerant(sys.stdout), _Tolerant(sys.stderr)
+    # Under pythonw there are no streams at all.
+    out, err = _Tolerant(sys.stdout or io.StringIO()), _Tolerant(sys.stderr or io.StringIO())
     with redirect_stdout(out), redirect_stderr(err):
         try:
             yield

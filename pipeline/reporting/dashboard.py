@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import json
 import os
+import shlex
 import socket
 import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from urllib.parse import quote
 
 from ..errors import InputError
 from .mlflow_store import Store
+from .tracking import PARENT, Place
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
+# MLflow's page of runs side by side has a column for each.
+MOST_COMPARED = 12
 # Parts of MLflow that nothing here needs. Its background jobs take gigabytes.
 UNUSED = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 
@@ -36,16 +42,36 @@ def show(store: Store, port: int | None) -> None:
             raise InputError(f"MLflow's server ended with status {server.returncode}")
 
 
+def comparison_link(place: Place, runs: Sequence[str]) -> list[str]:
+    """Lines that lead to the comparison of a sweep's runs; `place` is where they went."""
+    if len(runs) <= MOST_COMPARED:
+        ids, experiments = (
+            quote(json.dumps(each, separators=(",", ":")), ",") for each in (runs, [place.experiment_id])
+        )
+        page = f"#/compare-runs?runs={ids}&experiments={experiments}"
+    else:
+        children = quote(f"tags.`{PARENT}` = '{place.parent}'")
+        page = f"#/experiments/{place.experiment_id}/runs?workflowType=machine_learning&searchFilter={children}"
+    store = str(place.store)
+    if store.startswith(("http://", "https://")):
+        return ["Compare the runs at", f"{store.rstrip('/')}/{page}"]
+    if store.startswith(("databricks", "uc:", "arn:")):
+        return [f"The runs are in the experiment {place.experiment_id} of {store}."]
+    named = "" if place.store == Store.at(None) else " " + shlex.quote(f"tracking.uri={store}")
+    return [f"To compare the runs, start `kmono dashboard{named}` and open", f"http://{HOST}:{USUAL_PORT}/{page}"]
+
+
 @contextmanager
 def serve(store: Store, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """The address and the process of an MLflow server that answers. With no port: the usual one, or any free one."""
     port = _free_port(port)
     store.prepare()
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--host", HOST]
+    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST]
     command += ["--port", str(port), "--workers", "1"]
     if store.artifacts:
         command += ["--artifacts-destination", store.artifacts]
-    environment = {**UNUSED, **os.environ, "MLFLOW_LOGGING_LEVEL": "ERROR"}
+    # The store's address may hold a password, which a command line would show to every user of the machine.
+    environment = {**UNUSED, **os.environ, "MLFLOW_LOGGING_LEVEL": "ERROR", "MLFLOW_BACKEND_STORE_URI": store.uri}
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log) as server,

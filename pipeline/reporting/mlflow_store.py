@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import sqlite3
 import tempfile
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 from ..errors import InputError
+from .passwords import conceal, reveal, without_passwords
 
 DEFAULT_FOLDER = "mlruns"
 DATABASE = "mlflow.db"
+# MLflow's addresses that have no `://`.
+BARE_ADDRESS = re.compile(r"databricks(-uc)?|(databricks|databricks-uc|uc|arn):.*")
 
 # Each holds unless the user has set it. With MLflow's own retries, a server that is down costs minutes.
 ENVIRONMENT = {
@@ -29,33 +34,44 @@ ENVIRONMENT = {
 
 @dataclass(frozen=True)
 class Store:
-    """`location` is a SQLite file, or the address of anything else that MLflow can log to."""
+    """`location` is a SQLite file, or the address of anything else that MLflow can log to.
+
+    An address holds no password, since launchers write their jobs to files. `query` has SQLite's own options.
+    """
 
     location: Path | str
+    query: str = ""
 
     @staticmethod
     def at(uri: str | None) -> Store:
         """From a folder, a database file or a URI. None stands for MLFLOW_TRACKING_URI, or else ./mlruns."""
         text = uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_FOLDER
         if text.startswith("sqlite:///"):
-            return Store(Path(os.path.abspath(unquote(text.removeprefix("sqlite:///")))))
+            name, mark, query = text.removeprefix("sqlite:///").partition("?")
+            if name in ("", ":memory:"):
+                raise InputError(f"tracking.uri={text} would keep nothing: name a file, or write tracking=none")
+            return Store(Path(os.path.abspath(os.path.expanduser(unquote(name)))), mark + query)
         if text.startswith("file:"):
             from urllib.request import url2pathname
 
-            text = url2pathname(urlparse(text).path)
-        elif "://" in text:
-            return Store(text)
+            address = urlparse(text)
+            text = ("" if address.netloc == "localhost" else address.netloc) + url2pathname(address.path)
+            text = text[1:] if text.startswith("/~/") else text
+        elif "://" in text or BARE_ADDRESS.fullmatch(text):
+            return Store(conceal(text))
+        elif re.match(r"[^/\\]+:[^/\\]*@", text):
+            raise InputError("tracking.uri looks like a server with a password: write http:// in front")
         elif re.fullmatch(r"(localhost|[\d.]+):\d+/?", text):
             raise InputError(f"tracking.uri={text} looks like a server: write http://{text}")
         path = Path(os.path.abspath(os.path.expanduser(text)))
         return Store(path if path.suffix in (".db", ".sqlite", ".sqlite3") else path / DATABASE)
 
     def __str__(self) -> str:
-        return without_passwords(str(self.location))
+        return without_passwords(self.location) if isinstance(self.location, str) else str(self.location)
 
     @property
     def uri(self) -> str:
-        return _sqlite_uri(self.location) if isinstance(self.location, Path) else self.location
+        return _sqlite_uri(self.location) + self.query if isinstance(self.location, Path) else reveal(self.location)
 
     @property
     def artifacts(self) -> str | None:
@@ -68,18 +84,20 @@ class Store:
             os.environ.setdefault(name, value)
         if isinstance(self.location, Path) and not _exists(self.location):
             self._create(self.location)
+        elif isinstance(self.location, Path) and not _is_mlflows(self.location):
+            raise InputError("it is another program's database, to which MLflow would add its tables")
 
     def _create(self, database: Path) -> None:
         # MLflow builds a database in many steps, and one that is left half built, or built twice at once, is ruined.
         from filelock import FileLock
 
         database.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{database}.lock", timeout=120):
+        with FileLock(database.with_name(f".{database.name}.kmono.lock"), timeout=120):
             if _exists(database):
                 return
             from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-            workshop = Path(f"{database}.new")
+            workshop = database.with_name(f".{database.name}.kmono.new")
             try:
                 workshop.mkdir(exist_ok=True)
                 # MLflow caches connections by name, so each draft has a name of its own.
@@ -90,9 +108,10 @@ class Store:
                 shutil.rmtree(workshop, ignore_errors=True)
 
 
-def without_passwords(text: str) -> str:
-    """With user:password@ taken out of every URI in it."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+def _is_mlflows(database: Path) -> bool:
+    with closing(sqlite3.connect(database, timeout=60)) as connection:
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+    return not tables or tables >= {"experiments", "runs", "params", "metrics"}
 
 
 def _exists(database: Path) -> bool:

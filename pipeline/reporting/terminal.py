@@ -81,27 +81,42 @@ class ProgressLine:
             self._stream.flush()
 
 
-def summary(result: Result, folder: Path | None = None) -> str:
-    """The verdict and what goes with it, in a screenful. It lists the files that are in `folder` by now."""
-    files = [] if folder is None else [_files(folder)]
-    return terminal_view(title(result), result.reason, facts(result) + files)
+def summary(result: Result) -> str:
+    """The verdict and what goes with it, in a screenful."""
+    return terminal_view(title(result), result.reason, facts(result))
+
+
+def postscript(verdict: Result, result: Result, files: Sequence[Path]) -> str:
+    """The rest of the summary of `verdict`: what the later stages added to it, and the run's files."""
+    said = facts(verdict)
+    rows = [*(row for row in facts(result) if row not in said), _files(files)]
+    return "\n".join(_columns(rows, _indent([*said, *rows])))
 
 
 def terminal_view(heading: str, sentence: str, rows: Sequence[Row]) -> str:
     """A heading and a sentence over two columns."""
-    lines = [plain(heading, WIDEST), *_wrapped(sentence, 0), ""]
-    indent = max((len(row.label) for row in rows), default=0) + 4
+    return "\n".join([plain(heading, WIDEST), *_wrapped(sentence, 0), "", *_columns(rows, _indent(rows))]).rstrip()
+
+
+def _indent(rows: Sequence[Row]) -> int:
+    """Wide enough for the rows of a postscript too."""
+    return max([len("simulation"), *(len(row.label) for row in rows)]) + 4
+
+
+def _columns(rows: Sequence[Row], indent: int) -> list[str]:
+    lines = []
     for row in rows:
         texts = [*_wrapped(row.text, indent), *(plain(line, LONGEST_SENTENCE) for line in row.block)]
         lines += [f"  {'' if i else row.label}".ljust(indent) + text for i, text in enumerate(texts)]
-    return "\n".join(lines).rstrip()
+    return lines
 
 
-def _files(folder: Path) -> Row:
-    main = ("report.html", "network_certificate.json", "certificate.json", "result.json")
-    names = [name for name in main if (folder / name).exists()]
-    names += [kind for kind, pattern in (("figures", "*.png"), ("tables", "*.csv")) if any(folder.glob(pattern))]
-    return Row("files", block=[str(folder), ", ".join(names)])
+def _files(files: Sequence[Path]) -> Row:
+    main = ("report", "network_certificate.json", "certificate.json", "result.json")
+    names = [path.name for start in main for path in files if path.name.startswith(start)]
+    suffixes = {path.suffix for path in files}
+    names += [kind for kind, suffix in (("figures", ".png"), ("tables", ".csv")) if suffix in suffixes]
+    return Row("files", block=[str(min(files, key=lambda path: len(path.parts)).parent), ", ".join(names)])
 
 
 def _wrapped(text: str, indent: int) -> list[str]:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import json
 import math
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +15,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import unmasking_interrupts
-from .mlflow_store import Store, without_passwords
+from .mlflow_store import Store
+from .passwords import without_passwords
 from .terminal import plain
 
 if TYPE_CHECKING:
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 PARENT = "mlflow.parentRunId"
+DEFAULT_EXPERIMENT = "kmono"
 # MLflow refuses longer parameters and tags.
 LONGEST_TEXT = 5000
 
@@ -29,7 +34,7 @@ class TrackingSettings:
     """`uri` is a folder, a SQLite file or a server; `experiment` is MLflow's name for a list of runs."""
 
     uri: str | None = None
-    experiment: str = "kmono"
+    experiment: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,9 @@ class Place:
     """Where a new run goes. It can be sent to another process."""
 
     store: Store
-    experiment: str = TrackingSettings.experiment
+    experiment: str | None = None
     parent: str | None = None
+    experiment_id: str | None = None
 
 
 class Run:
@@ -51,9 +57,11 @@ class Run:
     def __init__(self) -> None:
         self.row: dict[str, Any] = {}
         self.child_rows: list[dict[str, Any]] = []
+        self.child_ids: list[str] = []
         self.ending = "FINISHED"
         self._place: Place | None = None
-        self._id = self._experiment_id = ""
+        self.id = self._experiment_id = ""
+        self._began = int(time.time() * 1000)
         self._client: MlflowClient
 
     def __enter__(self) -> Run:
@@ -62,10 +70,10 @@ class Run:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is not None:
             self.ending = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-        if self._id:
+        if self.id:
             # Also after tracking has failed: a run that is left open looks as if it were still working.
             with self._guarded():
-                self._client.set_terminated(self._id, self.ending if self._place else "FAILED")
+                self._client.set_terminated(self.id, self.ending if self._place else "FAILED")
 
     def start(self, place: Place | None, name: str, params: Mapping[str, object]) -> None:
         """With no place, nothing reaches MLflow."""
@@ -76,21 +84,35 @@ class Run:
                 from mlflow import MlflowClient
 
                 self._client = MlflowClient(place.store.uri)
-                self._experiment_id = _experiment_id(self._client, place)
-                tags = {PARENT: place.parent} if place.parent else {}
-                self._id = self._client.create_run(self._experiment_id, tags=tags, run_name=name[:250]).info.run_id
+                run = self._resumed(place) or self._created(place, name)
+                self.id, self._experiment_id = run.info.run_id, run.info.experiment_id
         self.log(params=params)
+
+    def _resumed(self, place: Place) -> Any:
+        """`mlflow run` and its like make the run themselves, and name it in MLFLOW_RUN_ID."""
+        given = None if place.parent else os.environ.get("MLFLOW_RUN_ID")
+        if given:
+            self._client.update_run(given, "RUNNING")
+        return given and self._client.get_run(given)
+
+    def _created(self, place: Place, name: str) -> Any:
+        tags = json.loads(os.environ.get("MLFLOW_RUN_CONTEXT") or "{}") | (
+            {PARENT: place.parent} if place.parent else {}
+        )
+        experiment = place.experiment_id or _experiment_id(self._client, place)
+        return self._client.create_run(experiment, self._began, tags, name[:250])
 
     @property
     def below(self) -> Place | None:
         """Where its children go; None if tracking is off or has failed."""
-        return replace(self._place, parent=self._id) if self._place else None
+        return replace(self._place, parent=self.id, experiment_id=self._experiment_id) if self._place else None
 
     @contextmanager
     def child(self, name: str, params: Mapping[str, object]) -> Iterator[Run]:
         with Run() as run:
             run.start(self.below, name, params)
             self.child_rows.append(run.row)
+            self.child_ids += [run.id] if run.id else []
             yield run
             if run.below is None:
                 # One warning is enough, and a server that is down is not waited for again.
@@ -116,7 +138,7 @@ class Run:
         for path in paths:
             if self._place:
                 with self._guarded():
-                    self._client.log_artifact(self._id, str(path))
+                    self._client.log_artifact(self.id, str(path))
 
     def children(self) -> DataFrame:
         """A row for each child, oldest first, read back from MLflow; from `child_rows` if MLflow lacks any.
@@ -145,14 +167,14 @@ class Run:
 
                 now = int(time.time() * 1000)
                 self._client.log_batch(
-                    self._id,
+                    self.id,
                     [Metric(key, value, now, step) for key, value, step in points],
                     [Param(*item) for item in params.items()],
                     [RunTag(*item) for item in tags.items()],
                 )
 
     def _search(self, *conditions: str) -> list[Any]:
-        query = " and ".join([f"tags.`{PARENT}` = '{self._id}'", *conditions])
+        query = " and ".join([f"tags.`{PARENT}` = '{self.id}'", *conditions])
         runs: list[Any] = []
         token = None
         while self._place:
@@ -171,7 +193,7 @@ class Run:
             with unmasking_interrupts():
                 yield
         except KeyboardInterrupt:
-            if not self._id:
+            if not self.id:
                 self._place = None
             raise
         except Exception as error:  # MLflow passes on whatever its stores and transports raise.
@@ -182,18 +204,33 @@ class Run:
 
 
 def _experiment_id(client: MlflowClient, place: Place) -> str:
+    """The setting comes first, then MLflow's variables. A deleted experiment keeps its name, and stays deleted."""
+    name = place.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    if not name and (number := os.environ.get("MLFLOW_EXPERIMENT_ID")):
+        name = client.get_experiment(number).name
+    name = name or DEFAULT_EXPERIMENT
+    for candidate in itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2))):
+        found = client.get_experiment_by_name(candidate)
+        if found is None:
+            found = _new_experiment(client, candidate, place.store)
+            if candidate != name:
+                print(plain(f"warning: the experiment `{name}` is deleted: runs go to `{candidate}`"), file=sys.stderr)
+        if found.lifecycle_stage == "active":
+            break
+    assert found is not None
+    return str(found.experiment_id)
+
+
+def _new_experiment(client: MlflowClient, name: str, store: Store) -> Any:
     from mlflow.exceptions import MlflowException
 
-    found = client.get_experiment_by_name(place.experiment)
-    if found is None:
-        try:
-            return client.create_experiment(place.experiment, place.store.artifacts)
-        except MlflowException:
-            # Another process may have come first.
-            found = client.get_experiment_by_name(place.experiment)
-            if found is None:
-                raise
-    return str(found.experiment_id)
+    try:
+        return client.get_experiment(client.create_experiment(name, store.artifacts))
+    except MlflowException:
+        # Another process may have come first.
+        if (found := client.get_experiment_by_name(name)) is None:
+            raise
+        return found
 
 
 def _texts(values: Mapping[str, object] | None) -> dict[str, str]:
