@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..pipeline.reporting.ledger import SharedFolder
+
 if TYPE_CHECKING:
     from pandas import DataFrame
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 def copy_figures(runs: DataFrame, pattern: str, folder: Path, prefix: str = "") -> None:
     """From the folder of the first of `runs` that has any."""
     for source in runs["folder"]:
-        if figures := sorted(Path(source).glob(pattern)):
+        if figures := sorted(path for path in SharedFolder(Path(source)).own() if path.match(pattern)):
             for figure in figures:
                 shutil.copyfile(figure, folder / f"{prefix}{figure.name}")
             return

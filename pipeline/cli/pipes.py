@@ -1,4 +1,4 @@
-"""Output whose reader may leave early, as `head` or a closed terminal does. The run goes on, and its files are written."""
+"""Output whose reader may leave early, as `head` or a closed terminal does. The run's files are still written."""
 
 from __future__ import annotations
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import io
 import os
-import signal
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -16,7 +15,9 @@ from typing import NoReturn
 from ..errors import InputError, unmasking_interrupts
 from .failures import ERROR, INTERRUPTED, cause_of, complain
 from .pipes import tolerating_closed_pipes
+from .signals import listening
 
+INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 HELP = """\
 kmono finds a polyhedral cone and a controller that make a nonlinear plant monotone and
 incrementally stable or dissipative, and proves the answer in exact arithmetic.
@@ -45,8 +46,9 @@ Common settings (KEY=VALUE)
 
 Flags
   -m, --multirun           run every combination of the values that commas separate
-  -c, --cfg [job|hydra]    show all settings instead of running
-  --config-dir DIR         also look in DIR for options, such as experiment/NAME.yaml
+  -c, --cfg [job|hydra]    show all settings instead of running; with --package GROUP, --resolve
+  -i, --info [TOPIC]       show how Hydra composed them
+  --config-dir DIR         also look in DIR for options, such as system/NAME.yaml or experiment/NAME.yaml
   -h, --help, --version
 
 Exit status: 0 certified, 1 any other verdict, 2 bad input, settings or set-up.
@@ -59,11 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console that lacks a letter must not cost the user a result.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A scheduler's request to stop counts as Ctrl-C, which keeps the best point and closes the MLflow run.
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tolerating_closed_pipes():
         try:
-            with unmasking_interrupts():
+            with listening(), unmasking_interrupts():
                 return _dispatch(arguments)
         except KeyboardInterrupt:
             return INTERRUPTED
@@ -72,8 +72,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise
             complain(cause_of(error))
             return ERROR
-        finally:
-            signal.signal(signal.SIGTERM, usual)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -106,18 +104,22 @@ def _run(arguments: Sequence[str]) -> int:
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job", "hydra", "all"])
+    parser.add_argument("-p", "--package")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("-i", "--info", nargs="?", const="all", choices=INFO)
     parser.add_argument("-cd", "--config-dir", type=Path)
     options = parser.parse_intermixed_args(arguments)
-    from .launch import launch
+    from .launch import Shown, launch
 
-    return launch(options.overrides, options.multirun, options.cfg, options.config_dir)
+    shown = Shown(options.cfg, options.package, options.resolve, options.info)
+    return launch(options.overrides, options.multirun, shown, options.config_dir)
 
 
 def _verify(arguments: Sequence[str]) -> int:
     parser = _Parser()
-    parser.add_argument("path", metavar="RUN_FOLDER_OR_CERTIFICATE", type=Path)
-    parser.add_argument("--weights", type=Path)
-    parser.add_argument("--lower", type=Path)
+    parser.add_argument("path", metavar="RUN_FOLDER_OR_CERTIFICATE", type=_path)
+    parser.add_argument("--weights", type=_path)
+    parser.add_argument("--lower", type=_path)
     options = parser.parse_args(arguments)
     from .recheck import verify_path
 
@@ -144,6 +146,11 @@ def _dashboard(arguments: Sequence[str]) -> int:
 
     show(Store.at(options.uri.removeprefix("tracking.uri=").strip("'\"")), options.port)
     return 0
+
+
+def _path(text: str) -> Path:
+    """A shell leaves the `~` of --weights=~/FILE alone."""
+    return Path(os.path.expanduser(text))
 
 
 def _groups() -> str:

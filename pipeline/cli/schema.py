@@ -5,8 +5,10 @@ Values are checked here and not while Hydra composes, so that a bad one spoils o
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -14,6 +16,8 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 from ...conf import bundled_system
 from ..certification.settings import Settings
 from ..errors import InputError
+from ..exact.literals import looks_numeric, parse_number
+from ..exact.rational import decimal
 from ..model.network_settings import NetworkSettings
 from ..model.simulation_settings import SimulationSettings
 from ..reading.keys import suggest
@@ -118,6 +122,7 @@ def _as_type(hint: Any, value: Any) -> Any:
     """MISSING if the value is not of that type."""
     origin, choices = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
+        choices = tuple(sorted(choices, key=lambda choice: choice not in (str, Fraction)))
         return next((found for choice in choices if (found := _as_type(choice, value)) is not MISSING), MISSING)
     if origin is Literal:
         return value if value in choices else MISSING
@@ -128,6 +133,10 @@ def _as_type(hint: Any, value: Any) -> Any:
         return None if value in (None, "auto", "none") else MISSING
     if type(value) is hint:
         return value
+    if hint in (Fraction, float, int) and isinstance(value, str) and looks_numeric(value):
+        # As text, a number keeps the digits that a double would lose.
+        number = parse_number(value)
+        return hint(number) if hint is not int or number.denominator == 1 else MISSING
     if type(value) not in (int, float) or not abs(value) < 1e308:
         return MISSING
     # 1e6 is a fine size, and 2024 a fine name.
@@ -137,7 +146,7 @@ def _as_type(hint: Any, value: Any) -> Any:
 def _describe(hint: Any) -> str:
     origin, choices = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
-        return " or ".join(_describe(choice) for choice in choices)
+        return " or ".join(_describe(choice) for choice in choices if choice is not Fraction)
     if origin is Literal:
         return "one of " + ", ".join(map(str, choices))
     if origin is tuple:
@@ -156,12 +165,24 @@ def _switched(kind: type[T], values: Values, name: str) -> T | None:
 def _network(values: Values) -> NetworkSettings | None:
     network = typed(NetworkSettings, values, "network")
     if network.source != "none":
-        return network
+        return _with_typed_digits(network, values)
     # Otherwise `certified` would be said of one node, to a user who asked about a network.
     for key, usual in asdict(NetworkSettings("none")).items():
         if getattr(network, key) != usual:
             raise InputError(f"network.{key} needs network=file, or a generated graph such as network=random")
     return None
+
+
+def _with_typed_digits(network: NetworkSettings, values: Values) -> NetworkSettings:
+    """Where a slope is held as a double, its range may widen but never shrink."""
+    for key, outward in (("min_slope", -math.inf), ("max_slope", math.inf)):
+        held: Any = getattr(network, key)
+        if isinstance(held, float) and isinstance(values[key], str):
+            lost = parse_number(values[key]) - decimal(held)
+            if lost and (lost > 0) == (outward > 0):
+                widened: dict[str, Any] = {key: math.nextafter(held, outward)}
+                network = replace(network, **widened)
+    return network
 
 
 def _system_path(path: object, bundled: object) -> Path:

@@ -109,7 +109,7 @@ _active: list[Listener] = []
 
 @contextmanager
 def listening(asked: Callable[[], bool] = bool) -> Iterator[Listener]:
-    """The process's listener; a new one also stops once `asked` holds. A signal that is ignored, as by nohup, stays so."""
+    """The process's listener; a new one also stops once `asked` holds. What nohup ignores stays ignored."""
     if threading.current_thread() is not threading.main_thread():
         yield Listener(asked)
         return

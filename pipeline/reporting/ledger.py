@@ -87,7 +87,7 @@ class SharedFolder:
 
     @contextmanager
     def drafts(self) -> Iterator[Path]:
-        """An empty folder for any writer. What it holds at the end moves here, oldest first, over no file of the user's."""
+        """An empty folder for any writer. What it holds at the end moves here, over no file of the user's."""
         self._drafts.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self._drafts, ignore_cleanup_errors=True) as name:
             try:

@@ -33,7 +33,8 @@ MOST_KINDS = 8
 MOST_VERTICES = 4
 
 
-def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
+def write_report(result: Result, folder: Path, figures: Sequence[Path], home: Path | None = None) -> Path:
+    """`home` is the run's folder, if the page is written elsewhere first."""
     kinds = result.network.kinds if result.network else ()
     nodes = [(f"{kind.name} ({count(kind.count, 'node')})", kind.system, kind.design) for kind in kinds]
     nodes = nodes or [("", result.system, result.design)]
@@ -71,7 +72,7 @@ def write_report(result: Result, folder: Path, figures: Sequence[Path]) -> Path:
             for name, system, design in nodes[:MOST_KINDS]
         ],
         nodes_left_out=len(nodes[MOST_KINDS:]),
-        verify=f"kmono verify {shlex.quote(str(folder))}" if certified else "",
+        verify=f"kmono verify {shlex.quote(str(home or folder))}" if certified else "",
     )
 
 

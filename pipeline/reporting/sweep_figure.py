@@ -29,7 +29,7 @@ def draw_sweep(table: DataFrame, path: Path) -> None:
 
 
 def sweep_panels(table: DataFrame) -> list[Panel]:
-    """The first numeric setting is the x axis, the other settings make the series, and seeds are points of one series."""
+    """The first numeric setting is the x axis, the others make the series, and seeds are points of one series."""
     import pandas as pd
 
     swept = [key for key in table.columns[1 : table.columns.get_loc("status")] if key != "seed"]

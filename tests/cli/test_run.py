@@ -12,6 +12,7 @@ import pytest
 from kmono.pipeline import stages
 from kmono.pipeline.proof import network_storage as storage
 from kmono.pipeline.reporting import folder as run_folder
+from kmono.pipeline.reporting import ledger
 
 LAG = ("system=file", "system.path=lag.yaml")
 KEYS = {"status", "reason", "p", "facets", "rate", "gain", "scope", "seconds", "lp_count"}
@@ -20,7 +21,7 @@ RING = (*LAG, *GAIN, "network=ring", "network.size=5")
 
 
 def names(folder="run"):
-    return {path.name for path in Path(folder).iterdir()} - {".hydra"}
+    return {path.name for path in Path(folder).iterdir()} - {".hydra", ".kmono"}
 
 
 def test_a_certified_run(kmono):
@@ -66,7 +67,7 @@ def test_a_failure_leaves_nothing_of_the_run_before(kmono, bare, change, status,
 
 def test_a_run_that_was_killed_before_its_result_is_cleared_too(bare):
     bare(*RING, "network.scale=0.5")
-    Path("run/result.json").write_text(json.dumps({"files": ["../lag.yaml"]}))
+    Path("run/result.json").unlink()
     bare("cone.p=0")
     assert names() - {"enclosure.json"} == {"result.json"}
     assert Path("lag.yaml").exists()
@@ -117,7 +118,7 @@ def test_no_certificate_stands_without_its_result(bare, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(run_folder, "write_atomically", full)
+    monkeypatch.setattr(ledger, "write_atomically", full)
     done = bare(*LAG)
     assert (done.status, done.err) == (2, "error: No space left on device\n")
     assert names() == set()
@@ -132,11 +133,11 @@ def test_a_full_disk_leaves_no_part_of_a_certificate_or_a_store():
         capture_output=True,
         text=True,
     )
-    warning, error = done.stderr.splitlines()
+    error, warning = done.stderr.splitlines()
     assert done.returncode == 2
     assert warning.startswith("warning: tracking") and "File too large" in error
     assert names() - {"report.html"} == {"result.json"}
-    assert names("mlruns") <= {"mlflow.db.lock"}
+    assert names("mlruns") <= {".mlflow.db.kmono.lock"}
 
 
 def test_verify(bare, kmono):

@@ -33,14 +33,21 @@ def test_bad_jobs_among_good_ones(kmono, store, logged):
     assert parent.info.status == "FAILED"
     assert [child.data.tags[PARENT] for child in children] == [parent.info.run_id] * 4
     assert [child.info.status for child in children] == ["FINISHED", "FINISHED", "FAILED", "FINISHED"]
-    assert [file.path for file in client.list_artifacts(parent.info.run_id)] == ["sweep.csv"]
+    assert [file.path for file in client.list_artifacts(parent.info.run_id)] == ["sweep.csv", "sweep.png"]
 
 
 def test_a_verdict_is_no_error(kmono):
     done = kmono(*QUICK, *LAG, "tracking=none", "system.dynamics.x=-x + u,x + u")
     assert (done.status, done.err) == (0, "")
     assert list(pd.read_csv("sweep/sweep.csv")["status"]) == ["certified", "impossible"]
-    assert {path.name for path in Path("sweep").iterdir()} == {"0", "1", "multirun.yaml", "sweep.csv"}
+    assert {path.name for path in Path("sweep").iterdir()} == {
+        "0",
+        "1",
+        ".kmono",
+        "multirun.yaml",
+        "sweep.csv",
+        "sweep.png",
+    }
 
 
 @pytest.mark.parametrize(
@@ -96,9 +103,11 @@ def test_ctrl_c_while_a_compiled_module_loads_is_no_error(kmono, monkeypatch, st
 def test_a_job_that_dies_is_listed_and_closed(kmono, store, logged, monkeypatch):
     def die(job):
         job.run.start(job.place, "doomed", {})
+        # A process that dies closes nothing.
+        job.run.id = ""
         raise RuntimeError("the worker is gone")
 
-    monkeypatch.setattr("kmono.pipeline.cli.job.Job.perform", die)
+    monkeypatch.setattr("kmono.pipeline.cli.job.Job.prove", die)
     done = kmono(*QUICK, *LAG, "seed=0,1")
     assert done.status == 2
     assert "the worker is gone" in done.err

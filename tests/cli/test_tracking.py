@@ -131,7 +131,7 @@ def test_a_kill_while_the_store_is_made_does_not_ruin_it(spawn, tracked, logged)
     def half_built():
         return any(draft.stat().st_size > 50_000 for draft in Path("mlruns").glob("*.new/*/mlflow.db"))
 
-    process = spawn(*ENDLESS, ready=half_built)
+    process = spawn(*LAG, "simulation=none", "report=none", ready=half_built)
     process.kill()
     process.wait()
     assert not Path("mlruns/mlflow.db").exists()

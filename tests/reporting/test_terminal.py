@@ -8,7 +8,7 @@ import pytest
 from kmono.pipeline.codesign.outcome import Iterate
 from kmono.pipeline.exact.spelling import at_least, at_most, brief, exact
 from kmono.pipeline.reporting import terminal
-from kmono.pipeline.reporting.terminal import ProgressLine, plain, summary
+from kmono.pipeline.reporting.terminal import ProgressLine, plain, postscript, summary
 from kmono.pipeline.simulation.record import Check, Simulation
 
 
@@ -18,8 +18,8 @@ class Terminal(io.StringIO):
 
 
 def test_the_summary_has_the_verdict_the_law_and_the_files(certified, tmp_path):
-    (tmp_path / "certificate.json").touch()
-    text = summary(certified, tmp_path)
+    (tmp_path / "report.html").touch()
+    text = summary(certified) + postscript(certified, certified, [tmp_path / "certificate.json"])
     assert text.startswith("Certified: <script>") and "report.html" not in text
     for part in ("[u; xc'] = F [y; xc]", "F = [  -1  1/3]", "Feedback is added", "L1 gain", "whole state space"):
         assert part in text
