@@ -33,7 +33,8 @@ def signalling_cascade(tiers: int, seed: int) -> dict[str, Any]:
     The rates are Michaelis-Menten with two substrates that compete for each enzyme. Each tier conserves its total.
     """
     draw_from = random.Random(seed).uniform
-    parameters, definitions, dynamics, initial = {"signal": "0.5"}, {}, {}, {}
+    parameters = {"signal": "0.5"}
+    definitions, dynamics, initial = (dict[str, str]() for _ in range(3))
     for i in range(1, tiers + 1):
         M, Mp, Mpp, kinase = f"M{i}", f"Mp{i}", f"Mpp{i}", f"Mpp{i - 1}" if i > 1 else "signal"
         for name, low, high in (("k", 2, 3), ("V", 0.4, 0.6), ("Kk", 0.7, 1.4), ("Kp", 0.7, 1.4)):

@@ -160,7 +160,8 @@ class Quantities:
         """With numbers for its names, and the parameters that gave them; or None, and a name that has no number."""
         if declared := sorted(calls(tree) - set(FUNCTIONS)):
             return None, declared
-        found, used = {}, {}
+        found: dict[str, Expression] = {}
+        used: dict[str, None] = {}
         for name in sorted(names(tree)):
             constant, sources = self._named_constant(name)
             if constant is None:
