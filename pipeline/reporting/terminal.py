@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 REFRESH_SECONDS = 0.1
 WIDEST = 110
 LONGEST_SENTENCE = 800
+# A summary leaves room for the labels of its postscript.
+LATER_LABEL = "simulation"
 ERASE_LINE = "\r\x1b[K"
 
 
@@ -83,24 +85,24 @@ class ProgressLine:
 
 def summary(result: Result) -> str:
     """The verdict and what goes with it, in a screenful."""
-    return terminal_view(title(result), result.reason, facts(result))
+    return terminal_view(title(result), result.reason, facts(result), LATER_LABEL)
 
 
 def postscript(verdict: Result, result: Result, files: Sequence[Path]) -> str:
     """The rest of the summary of `verdict`: what the later stages added to it, and the run's files."""
     said = facts(verdict)
     rows = [*(row for row in facts(result) if row not in said), _files(files)]
-    return "\n".join(_columns(rows, _indent([*said, *rows])))
+    return "\n".join(_columns(rows, _indent([*said, *rows], LATER_LABEL)))
 
 
-def terminal_view(heading: str, sentence: str, rows: Sequence[Row]) -> str:
+def terminal_view(heading: str, sentence: str, rows: Sequence[Row], widest_label: str = "") -> str:
     """A heading and a sentence over two columns."""
-    return "\n".join([plain(heading, WIDEST), *_wrapped(sentence, 0), "", *_columns(rows, _indent(rows))]).rstrip()
+    columns = _columns(rows, _indent(rows, widest_label))
+    return "\n".join([plain(heading, WIDEST), *_wrapped(sentence, 0), "", *columns]).rstrip()
 
 
-def _indent(rows: Sequence[Row]) -> int:
-    """Wide enough for the rows of a postscript too."""
-    return max([len("simulation"), *(len(row.label) for row in rows)]) + 4
+def _indent(rows: Sequence[Row], widest_label: str) -> int:
+    return max(map(len, [widest_label, *(row.label for row in rows)])) + 4
 
 
 def _columns(rows: Sequence[Row], indent: int) -> list[str]:
