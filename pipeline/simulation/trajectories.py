@@ -31,7 +31,7 @@ def simulate(certificate: Certificate, settings: SimulationSettings, seed: int) 
 
 
 def _simulate(certificate: Certificate, settings: SimulationSettings, seed: int) -> Simulation:
-    p, size = certificate.K.shape
+    p, size = certificate.cone.shape
     if settings.pairs_for(size) * max(settings.samples * p, size**2) > MOST_NUMBERS:
         return Simulation(failure="it would need too much memory (lower simulation.pairs or simulation.samples)")
     loop = ClosedLoop(certificate)
