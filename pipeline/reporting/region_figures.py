@@ -24,7 +24,7 @@ def draw_region(certificate: Certificate, paths: Trajectories | None, path: Path
     """One panel for each two states. A single state is drawn against time."""
     region, names = territory_of(certificate), [label(name) for name in certificate.system.state_names]
     assert region is not None
-    states = kept_states(certificate) if region.T.shape[1] > 1 or len(names) == 1 else list(range(len(names)))[:2]
+    states = kept_states(certificate)
     planes = [[states[i], states[(i + 1) % len(states)]] for i in range(0, len(states), 2)][:MOST_PANELS]
     lines = np.zeros((0, 0, len(names))) if paths is None else paths.states[:, paths.pairs.edge]
     lines = lines.reshape(len(lines), -1, len(names)) if lines.size else lines
@@ -32,19 +32,18 @@ def draw_region(certificate: Certificate, paths: Trajectories | None, path: Path
     with canvas(path, max(4.2 * columns, 6.4), 3.9 * rows + 0.7) as figure:
         for i, plane in enumerate(planes, start=1):
             axes = figure.add_subplot(rows, columns, i)
-            if len(names) == 1:
-                _draw_band(axes, region, np.zeros(0) if paths is None else paths.times, lines)
-                axes.set(xlabel="time", ylabel=names[0])
+            if len(states) == 1:
+                _draw_band(axes, region, states[0], np.zeros(0) if paths is None else paths.times, lines)
+                axes.set(xlabel="time", ylabel=names[states[0]])
             else:
                 _draw_plane(axes, region, plane, lines)
                 axes.set(xlabel=names[plane[0]], ylabel=names[plane[1]])
         seen = "Shadows of the proved region" if region.T.shape[1] > 2 else "The proved region"
         figure.suptitle(seen + (", and trajectories from its edge" if lines.size else ""), fontsize=11)
-        faces = " Dashed lines bound the domain." if certificate.domain is None and ranges_of(certificate) else ""
+        panels = zip(figure.axes, planes, strict=True) if certificate.domain is None else []
+        drawn = sum(_draw_faces(axes, region, plane[: len(states)]) for axes, plane in panels)
+        faces = " Dashed lines bound the domain." if drawn else ""
         figure.supxlabel(f"Dots mark the starts, and the cross the center.{faces}", fontsize=9, color=GREY)
-        if certificate.domain is None:
-            for axes, plane in zip(figure.axes, planes, strict=True):
-                _draw_faces(axes, region, plane[: len(names)])
 
 
 def draw_commands(certificate: Certificate, paths: Trajectories, path: Path) -> None:
@@ -118,18 +117,22 @@ def _draw_plane(axes: Any, region: Territory, plane: list[int], lines: Array) ->
     frame(axes, np.vstack([corners, np.where(abs(faces - region.center[plane]) < 2 * size, faces, corners[0])]))
 
 
-def _draw_band(axes: Any, region: Territory, times: Array, lines: Array) -> None:
-    span = _span(region, lines)[0]
-    low, high = (end if math.isfinite(end) else region.center[0] + math.copysign(span, end) for end in region.extent(0))
+def _draw_band(axes: Any, region: Territory, state: int, times: Array, lines: Array) -> None:
+    span, center = _span(region, lines)[state], region.center[state]
+    low, high = (end if math.isfinite(end) else center + math.copysign(span, end) for end in region.extent(state))
     axes.axhspan(low, high, facecolor=(GREEN, 0.18), edgecolor=GREEN)
     if lines.size:
-        axes.plot(times, lines[..., 0], color=BLUE, linewidth=0.8)
-        axes.plot(0 * lines[0, :, 0], lines[0, :, 0], "o", color=BLUE, markersize=3)
-    axes.plot(0, region.center[0], "+", color="black", markersize=11, markeredgewidth=1.6)
+        axes.plot(times, lines[..., state], color=BLUE, linewidth=0.8)
+        axes.plot(0 * lines[0, :, state], lines[0, :, state], "o", color=BLUE, markersize=3)
+    axes.plot(0, center, "+", color="black", markersize=11, markeredgewidth=1.6)
 
 
-def _draw_faces(axes: Any, region: Territory, plane: list[int]) -> None:
-    axes.autoscale(False)
-    for draw, state in zip((axes.axhline, axes.axvline), plane[::-1], strict=False):
-        for end in filter(math.isfinite, (region.low[state], region.high[state])):
-            draw(end, color=GREY, linestyle="--", linewidth=0.8)
+def _draw_faces(axes: Any, region: Territory, plane: list[int]) -> int:
+    """Those of the domain that are in the picture; returns how many."""
+    drawn, sides = 0, ((axes.axhline, axes.get_ylim()), (axes.axvline, axes.get_xlim()))
+    for (draw, (low, high)), state in zip(sides, plane[::-1], strict=False):
+        for end in (region.low[state], region.high[state]):
+            if low <= end <= high:
+                draw(end, color=GREY, linestyle="--", linewidth=0.8)
+                drawn += 1
+    return drawn
