@@ -167,7 +167,8 @@ def certificate_facts(
     if certificate.region:
         text = f"{region_wording.region_text(certificate)}."
         if extent:
-            text += f" {region_wording.invariance(certificate)} It is no box; its extent in each state is about:"
+            alone = ", taken alone" if size > 1 and certificate.region.radius is not None else ""
+            text += f" {region_wording.invariance(certificate)} It reaches about this far in each state{alone}:"
         rows.append(Row(f"{node}region", text, region_wording.extent_lines(certificate, MOST_STATES) if extent else ()))
     elif certificate.point:
         rows.append(Row(f"{node}region", "None is proved: no start is known to stay near the operating point."))
