@@ -49,6 +49,12 @@ def test_every_experiment_is_tried():
     assert sorted(SMALL) == options("experiment")
 
 
+def test_cascade_size(experiment):
+    table = experiment("cascade_size")
+    assert table["states"].tolist() == [3, 6]
+    assert (table["seconds"] > 0).all()
+
+
 def test_network_benchmark(experiment):
     table = experiment("network_benchmark")
     assert set(table["nodes"]) == {10, 50, 100, 1000}
