@@ -110,6 +110,7 @@ class Result:
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
         stages = {"network": self.network, "simulation": self.network_simulation or self.simulation}
+        point = self.operating_point
         return blank_document(self.status, self.reason) | {
             "p": self.p,
             "facets": self.facets,
@@ -121,7 +122,7 @@ class Result:
             "interrupted": self.interrupted,
             "notes": list(self.notes),
             "states": list(self.system.state_names),
-            "operating_point": (point := self.operating_point) and {name: _float(x) for name, x in point.items()},
+            "operating_point": {name: _float(x) for name, x in point.items()} if point else None,
             **(_proved(self.certificate) if self.certificate else {}),
             **{name: stage.document() for name, stage in stages.items() if stage},
         }

@@ -82,7 +82,7 @@ def _stretches(balance: Balance, start: Array) -> Iterator[tuple[float, list[Arr
     # LSODA is the faster, but can fail to notice that a plant has turned stiff.
     methods, solver, tuned, origin = [LSODA, BDF], None, peak, t
     for _ in range(_DOUBLINGS):
-        stretch = []
+        stretch: list[Array] = []
         while t < mark and methods and steps < MOST_STEPS and (abs(x) <= far).all():
             balance.tick()
             if solver is None or (not stretch and (peak > 1000 * tuned).any()):
