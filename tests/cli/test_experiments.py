@@ -51,7 +51,7 @@ def test_every_experiment_is_tried():
 
 def test_cascade_size(experiment):
     table = experiment("cascade_size")
-    assert table["states"].tolist() == [3, 6]
+    assert table[["states", "status"]].values.tolist() == [[3, "certified"], [6, "certified"]]
     assert (table["seconds"] > 0).all()
 
 
