@@ -50,14 +50,23 @@ def settle(balance: Balance, start: Array) -> Ending:
         balance = replace(balance, typical=np.where(peak > 0, peak, first))
         near = 1e-4 * abs(z) + 1e-9 * balance.typical
         still, before = (abs(z - before) <= near).all(), z
-        if not still or (root := balance.solve(z, states, z - near, z + near)) is None:
+        if not still or (root := _arrival(balance, z, near)) is None:
             continue
-        # On a curve of rest points only the trajectory can tell which one; near a saddle it may yet turn away.
-        arrived = (abs(root - z) <= 1e-8 * balance.typical).all() or balance.slack(root, states) is None
+        # Near a saddle the plant may yet turn away.
         growth = balance.growth(root)
-        if arrived and (not growth or growth * t > 100 or not balance.rates(z).any()):
+        if not growth or growth * t > 100 or not balance.rates(z).any():
             return Ending("rests", balance.rounded(root, states, root - 1e4 * near, root + 1e4 * near), balance)
     return _unsettled(balance, np.array(path), first)
+
+
+def _arrival(balance: Balance, z: Array, near: Array) -> Array | None:
+    """The point of rest near z. On a curve of them only the trajectory can tell which, so it must come closer."""
+    states, anywhere = np.arange(len(z)) < balance.n, np.full(len(z), np.inf)
+    root = balance.solve(z, states, z - near, z + near)
+    if root is not None and not balance.drifting(root, states, -anywhere, anywhere).any():
+        return root
+    near = 1e-9 * abs(z) + 1e-10 * balance.typical
+    return balance.solve(z, states, z - near, z + near) if balance.slack(z, states) is not None else None
 
 
 def _stretches(balance: Balance, start: Array) -> Iterator[tuple[float, list[Array]]]:
