@@ -117,6 +117,14 @@ def test_a_compartment_that_grows_dilutes_what_it_holds(rules, sbml, read, value
     assert [at(1, end).of(id) for id in ("A", "B", "N", "X", "Y", "cell")] == pytest.approx(wanted, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "overrides", [{"definitions": {"cell": "2 + t"}}, {"dynamics": {"cell": "1"}, "initial": {"cell": 2}}]
+)
+def test_a_compartment_that_an_override_makes_grow_dilutes_too(overrides, sbml, read, values):
+    tripled = values(read(sbml(**GROWING), **overrides), cell=6)
+    assert (tripled.of("X"), tripled.of("Y")) == (1, 0.5)
+
+
 SMOOTH = [
     *(f"{f}{h}(x)" for f in ("sin", "cos", "tan", "sec", "csc", "cot") for h in ("", "h")),
     *(f"{f}(x)" for f in ("exp", "ln", "log10", "sqrt")),

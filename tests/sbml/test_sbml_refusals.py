@@ -7,6 +7,7 @@ import libsbml
 import pytest
 
 from kmono.conf import bundled_system
+from kmono.pipeline.reading.sbml.xml_source import CLOCK
 from kmono.pipeline.reading.skips import collecting
 
 DECAY = {"species": {"A": 1}, "parameters": {"k": 2, "y": 1}, "reactions": {"r": ("A -> ", "k*A")}}
@@ -45,6 +46,13 @@ MODELS = [
     (law("f(A, 1)") | {"functions": {"f": "lambda(x, x)"}}, "takes 1 argument, not 2"),
     (law("f(A)") | {"functions": {"f": "lambda(x, k*x)"}}, "`k`, which is not among its arguments"),
     (law("f(A)") | {"functions": {"f": "lambda(x, f(x))"}}, "calls itself"),
+    (law("f(A, k)") | {"functions": {"f": "lambda(x, x, x)"}}, "two arguments of one name"),
+    ({"level": (3, 1), "edit": lambda model: model.createRateRule().setVariable("k")}, "`rateRule` has no mathem"),
+    ({"level": (2, 4), "edit": lambda model: model.createInitialAssignment().setSymbol("k")}, "has no mathematics"),
+    (
+        {"level": (2, 4), "edit": lambda model: model.getReaction(0).getReactant(0).createStoichiometryMath()},
+        "`stoichiometryMath` has no mathematics",
+    ),
     (law("f8(A)") | {"functions": DOUBLING}, "limit of 10,000 characters"),
     ({"reactions": {"r": ("Z -> ", "1")}}, "there is no species `Z`"),
     ({"reactions": {"k": ("A -> ", "1")}}, "`k` is already an id"),
@@ -82,7 +90,27 @@ EDITS = [
     ("<ci>k1</ci>", '<cn type="integer">1.5</cn>', "`1.5`"),
     ("<ci>k1</ci>", '<cn base="16">10</cn>', "base"),
     (TEXT, "<html/>", "not SBML"),
+    ('stoichiometry="1"', 'stoichiometry=""', "`stoichiometry` is empty"),
+    ('size="1"', 'size=""', "`size` is empty"),
+    ("<model ", '<model conversionFactor="" ', "`conversionFactor` is empty"),
+    ("<ci>k1</ci>", '<cn xmlns="">1,5</cn>', "`1,5`"),
+    ("<ci>k1</ci>", f'<csymbol xmlns:m="urn:m" m:definitionURL="{CLOCK}">t</csymbol>', "must have no prefix"),
 ]
+# libSBML reads each of these without a word, and drops or moves a part.
+ASTRAY = [
+    "<piecewise><otherwise>{0}</otherwise><otherwise>{0}</otherwise></piecewise>",
+    "<piecewise>{0}<false/>{0}</piecewise>",
+    '<cn type="e-notation">1{0}2</cn>',
+    "<apply><apply><plus/>{0}{0}</apply>{0}</apply>",
+    "<apply><plus/><bvar>{0}</bvar>{0}</apply>",
+    "<apply><plus/><piece>{0}{0}</piece></apply>",
+    "<apply><plus/>{0}<math>{0}</math></apply>",
+    "<apply><plus>{0}</plus>{0}</apply>",
+    "<apply><root/><degree>{0}{0}</degree>{0}</apply>",
+    "<apply><root/><degree/>{0}</apply>",
+    "<pi>{0}</pi>",
+]
+EDITS += [("<ci>k1</ci>", text.format("<ci>k1</ci>"), "not valid MathML") for text in ASTRAY]
 
 
 @pytest.mark.parametrize(("changes", "cause"), MODELS, ids=[cause for _, cause in MODELS])
@@ -98,6 +126,13 @@ def test_a_damaged_file_is_refused(old, new, cause, refusal):
 @pytest.mark.parametrize("overrides", [{"parameters": {"k": [1, 3]}}, {"inputs": ["k"]}])
 def test_what_chooses_a_piece_is_one_number(overrides, sbml, refusal):
     assert "it depends on `k`" in refusal(sbml(**DECAY | law("piecewise(A, k > 2, 0)")), "model.xml", overrides)
+
+
+@pytest.mark.parametrize("flag", ['comp:required="false"', ""])
+def test_a_submodel_is_not_dropped_though_its_package_is_not_marked_required(flag, refusal):
+    text = TEXT.replace("level=", PACKAGE.format("comp", "true").replace('comp:required="true"', flag))
+    part = '<comp:listOfSubmodels><comp:submodel comp:id="part" comp:modelRef="other"/></comp:listOfSubmodels>'
+    assert "flatten the model" in refusal(text.replace("</model>", f"{part}</model>"), "model.xml")
 
 
 def test_a_compartment_is_no_input(refusal):
@@ -132,8 +167,9 @@ def test_a_missing_library_gives_the_command(refusal, monkeypatch):
         TEXT.replace("level=", PACKAGE.format("layout", "false")),
         TEXT.replace("level=", PACKAGE.format("novel", "false")),
         TEXT.replace("<listOfCompartments>", "<notes>no XHTML</notes><listOfCompartments>"),
+        TEXT.replace("<ci>k1</ci>", "<semantics><ci>k1</ci><annotation>a rate</annotation></semantics>"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_does_not_touch_the_equations_changes_nothing(saved, read):
     assert read(saved) == read(TEXT)

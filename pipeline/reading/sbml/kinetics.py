@@ -178,7 +178,7 @@ class Kinetics:
     def _stoichiometry(self, reference: Any) -> Expression:
         if _is_symbol(reference):
             return Name(self.names[reference.getId()])
-        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+        if reference.isSetStoichiometryMath():
             return self._math(reference.getStoichiometryMath())
         if not math.isfinite(reference.getStoichiometry()):
             raise InputError(f"its stoichiometry on line {reference.getLine()} has no finite value")
@@ -187,7 +187,7 @@ class Kinetics:
     def _untouched(self, element: Any) -> Entry:
         """A parameter, unless it is a concentration in a compartment that grows or shrinks."""
         volume = self._volume(element)
-        if volume is None or element.getCompartment() not in self.rules or self.table.rate(volume) == NOUGHT:
+        if volume is None or not self._may_change(element.getCompartment()) or self.table.rate(volume) == NOUGHT:
             return Entry("parameters", self._first_value(element, "parameters"))
         amount = self.table.fresh(f"{element.getId()}_amount")
 
@@ -199,6 +199,10 @@ class Kinetics:
 
         self.table.recipes[amount] = _at(element, first_amount)
         return Entry("definitions", over(Name(amount), volume))
+
+    def _may_change(self, id: str) -> bool:
+        """By a rule, or by an override."""
+        return id in self.rules or self.names[id] in self.table.typed or self.names[id] in self.table.inputs
 
     def _first_value(self, element: Any, section: str, name: str = "") -> Expression:
         id = element.getId()

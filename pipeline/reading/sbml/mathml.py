@@ -252,6 +252,8 @@ class Translator:
         if definition is None or definition.getBody() is None:
             raise InputError(f"the function {quote(name)} is not defined")
         formal = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
+        if len(set(formal)) != len(formal):
+            raise InputError(f"the function {quote(name)} has two arguments of one name")
         if len(children) != len(formal):
             raise InputError(f"the function {quote(name)} takes {count(len(formal), 'argument')}, not {len(children)}")
         actual = dict(zip(formal, map(self, children), strict=True))

@@ -16,7 +16,14 @@ MAX_DEPTH = 200
 MAX_OPERANDS = 2000
 CLOCK = "http://www.sbml.org/sbml/symbols/time"
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/([^/ ]+)/.*")
-_MATHML = "http://www.w3.org/1998/Math/MathML"
+# These change the mathematics, whatever the file says of their being required.
+_DYNAMIC_PACKAGES = ("comp", "qual", "multi", "spatial", "arrays", "dyn")
+# libSBML takes an empty one of these for its default, and one of another namespace for SBML's own.
+_BEARING = {
+    *("value", "size", "spatialDimensions", "initialAmount", "initialConcentration", "stoichiometry"),
+    *("boundaryCondition", "hasOnlySubstanceUnits", "constant", "fast", "conversionFactor"),
+    *("definitionURL", "type", "base"),
+}
 _WHOLE, _REAL = r"[+-]?[0-9]+", r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _NUMBERS = {
     "real": _REAL,
@@ -26,6 +33,20 @@ _NUMBERS = {
 }
 _QUALIFIED = {"degree": "root", "logbase": "log"}
 _ANY_OPERANDS = ("plus", "times", "and", "or", "xor", "eq", "gt", "geq", "lt", "leq")
+_TERM = "(?:(?:apply|cn|ci|csymbol|piecewise|semantics|true|false|pi|exponentiale|infinity|notanumber) )"
+_OPERATOR = r"(?!(?:apply|semantics|piece|otherwise|bvar|lambda|math) )\S+ "
+# The children that a MathML element may have, each followed by a space. Any other element has none.
+_CONTENTS = {
+    "math": f"({_TERM}|lambda )?",
+    "apply": f"{_OPERATOR}(degree |logbase )?{_TERM}*",
+    "piecewise": "(piece )*(otherwise )?",
+    "piece": _TERM * 2,
+    **dict.fromkeys(("otherwise", "degree", "logbase"), _TERM),
+    "lambda": f"(bvar )*{_TERM}?",
+    "bvar": "ci |semantics ",
+    "semantics": f"({_TERM}|lambda )(annotation |annotation-xml )*",
+    "cn": "(sep )?",
+}
 # libSBML's numbers for the faults that do not bear on the equations.
 _HARMLESS = {
     *(10307, 10308, 10309),  # metaids and SBO terms
@@ -55,6 +76,7 @@ class Source:
         if self.model is None:
             raise InputError("the SBML file holds no model")
         _refuse_what_is_no_ode(self.model)
+        _refuse_missing_mathematics(self.model)
 
 
 @dataclass
@@ -64,6 +86,7 @@ class _Element:
     name: str
     attributes: dict[str, str]
     remark: bool
+    mathml: bool
     children: list[str] = field(default_factory=list)
     texts: list[str] = field(default_factory=lambda: [""])
 
@@ -73,6 +96,7 @@ class _Survey:
 
     def __init__(self, text: str) -> None:
         self.timed = False
+        self.core = ""
         self.open: list[_Element] = []
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.buffer_text = True
@@ -90,34 +114,48 @@ class _Survey:
         raise InputError("remove the DOCTYPE: XML entities and outside references are not followed")
 
     def start(self, qualified: str, attributes: dict[str, str]) -> None:
-        name = qualified.rpartition(" ")[2]
+        space, _, name = qualified.rpartition(" ")
         if qualified == "http://www.w3.org/2001/XInclude include":
             raise InputError("an XInclude is an outside reference, and those are not followed")
         if len(self.open) >= MAX_DEPTH:
             raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels")
-        remark = name in ("notes", "message", "annotation", "annotation-xml")
+        # Like libSBML, go by the name alone.
+        remark, mathml = name in ("notes", "message", "annotation", "annotation-xml"), name == "math"
         if self.open:
             self.open[-1].children.append(name)
             self.open[-1].texts.append("")
             remark |= self.open[-1].remark
+            mathml |= self.open[-1].mathml
         else:
             _check_root(name, attributes)
-        self.open.append(_Element(name, attributes, remark))
-        self.timed |= attributes.get("definitionURL", "").strip() == CLOCK and not remark
-        if not remark and not attributes.get("stoichiometry", "1").strip():
-            raise InputError("a stoichiometry is empty")
+            self.core = space
+        self.open.append(_Element(name, attributes, remark, mathml))
+        if remark:
+            return
+        self.timed |= attributes.get("definitionURL", "").strip() == CLOCK
+        if (package := _PACKAGE.fullmatch(space)) and package[1] in _DYNAMIC_PACKAGES:
+            raise _unsupported(package[1])
+        if mathml or space == self.core:
+            _check_attributes(attributes)
 
     def text(self, text: str) -> None:
         self.open[-1].texts[-1] += text
 
-    def end(self, qualified: str) -> None:
+    def end(self, _: str) -> None:
         element = self.open.pop()
-        if qualified.startswith(_MATHML) and not element.remark:
+        if element.mathml and not element.remark:
             _check_mathml(element)
 
 
+def _check_attributes(attributes: dict[str, str]) -> None:
+    for key, value in attributes.items():
+        space, _, name = key.rpartition(" ")
+        if name in _BEARING and (space or not value.strip()):
+            raise InputError(f"the attribute `{name}` {'must have no prefix' if space else 'is empty'}")
+
+
 def _check_mathml(element: _Element) -> None:
-    """Refuse what libSBML would misread in silence: it takes `1,5` for 1, and drops stray text."""
+    """Refuse what libSBML would misread in silence: it takes `1,5` for 1, and drops or moves what is astray."""
     texts, children = [text.strip() for text in element.texts], element.children
     if element.name == "cn":
         kind, typed = element.attributes.get("type", "real").strip(), " <sep/> ".join(texts)
@@ -136,6 +174,9 @@ def _check_mathml(element: _Element) -> None:
             raise InputError(f"`{child}` must stand between `{_QUALIFIED[child]}` and its argument")
         if child in _ANY_OPERANDS and (place or element.name != "apply"):
             raise InputError(f"`{child}` must stand first in an `apply`")
+    if not re.fullmatch(_CONTENTS.get(element.name, ""), "".join(f"{child} " for child in children)):
+        held = quote(", ".join(children)) if children else "nothing"
+        raise InputError(f"not valid MathML: {quote(element.name)} holds {held}")
 
 
 def _check_root(name: str, attributes: dict[str, str]) -> None:
@@ -146,9 +187,12 @@ def _check_root(name: str, attributes: dict[str, str]) -> None:
     for key, value in attributes.items():
         space, _, attribute = key.rpartition(" ")
         if space and attribute == "required" and value.strip() in ("true", "1"):
-            package = found[1] if (found := _PACKAGE.fullmatch(space)) else space
-            hint = "; flatten the model first" if package == "comp" else ""
-            raise InputError(f"the required SBML package {quote(package)} is not supported{hint}")
+            raise _unsupported(found[1] if (found := _PACKAGE.fullmatch(space)) else space)
+
+
+def _unsupported(package: str) -> InputError:
+    hint = "; flatten the model first" if package == "comp" else ""
+    return InputError(f"the required SBML package {quote(package)} is not supported{hint}")
 
 
 def _matters(fault: Any) -> bool:
@@ -175,3 +219,16 @@ def _refuse_what_is_no_ode(model: Any) -> None:
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             raise refuse(reaction, "fast reactions", "give it finite rates")
+
+
+def _refuse_missing_mathematics(model: Any) -> None:
+    """Only from Level 3 Version 2 on may it be left out. Before that, something has been lost."""
+    if (model.getLevel(), model.getVersion()) >= (3, 2):
+        return
+    holders = [*model.getListOfRules(), *model.getListOfInitialAssignments()]
+    for reaction in model.getListOfReactions():
+        references = (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+        holders += [each.getStoichiometryMath() for each in references if each.isSetStoichiometryMath()]
+    for holder in holders:
+        if not holder.isSetMath():
+            raise InputError(f"line {holder.getLine()}: not valid SBML: `{holder.getElementName()}` has no mathematics")
