@@ -18,6 +18,8 @@ from .statement import Block, Condition, Term, conditions_of
 
 # An LP with up to this many coefficients takes milliseconds.
 QUICK_LP = 20_000
+# And one with up to this many costs no more than the exact check does.
+SMALL_LP = 3_000
 
 
 class Objective(Protocol):
@@ -187,8 +189,11 @@ class _Blocks:
                 self._feedback[j] = (K @ maps.Bf[j]) @ F @ maps.Cf[j]
             moved = self._dK @ self._closed[i] + K @ problem.A[i]
             return moved + self._feedback[j] if i < problem.fed else moved
+        read = maps.Cf[j] if block == "H" else maps.Dy[i]
         if block == "G":
-            moved = self._move.Q @ point.blocks["G"][i] + K @ maps.B[i]
-            return moved + (K @ maps.Bf[j]) @ (F @ maps.Dy[i]) if maps.linked else moved
-        constant, read = (maps.C[i], maps.Cf[j]) if block == "H" else (maps.D[i], maps.Dy[i])
-        return maps.Df[i] @ F @ read + constant if maps.linked else Affine.of(constant)
+            image, driven = self._move.Q @ point.G[i] + K @ maps.B[i], K @ maps.Bf[j]
+        else:
+            image, driven = Affine.of(maps.C[i] if block == "H" else maps.D[i]), maps.Df[i]
+        if maps.linked:
+            image += driven @ F @ read
+        return image

@@ -19,8 +19,9 @@ def to_precision(value: float, unit: float, digits: int) -> Fraction:
     if digits == FRACTIONS:
         power = Fraction(10) ** exponent
         return (Fraction(value) / power).limit_denominator(10_000) * power
-    quantum = Fraction(10) ** (exponent - digits)
-    return round(Fraction(value) / quantum) * quantum
+    (top, bottom), places = value.as_integer_ratio(), digits - exponent
+    up, down = 10 ** max(places, 0), 10 ** max(-places, 0)
+    return Fraction((2 * top * up + bottom * down) // (2 * bottom * down) * down, up)
 
 
 def significant(value: float, digits: int) -> Fraction:

@@ -56,18 +56,18 @@ class Point:
         """Bounds on a block's absolute values at each vertex, turned so that the weights multiply from the right."""
         X, count = np.abs(self.blocks[block]), self.problem.count
         X = X[:count] + X[count:].sum(axis=0)
-        return X.transpose(0, 2, 1) if self.form == "sum" else X
+        return np.asarray(X.mT if self.form == "sum" else X)
 
     @cached_property
     def slacks(self) -> dict[str, Array]:
         return Slacks(conditions_of(self.problem, self.form), self.problem.count, self.blocks).values
 
-    @property
+    @cached_property
     def margin(self) -> float:
         """The least slack: negative unless every condition holds."""
         return least(self.slacks)
 
-    @property
+    @cached_property
     def is_monotone(self) -> bool:
         """Whether the conditions that no choice of weights can mend are met."""
         worst = self._least_sign

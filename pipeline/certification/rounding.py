@@ -12,7 +12,7 @@ from ..exact.rational import Array, Matrix
 from ..proof.certificate import Certificate
 from ..proof.check import Rejected, check
 from .budget import Budget
-from .conditions import QUICK_LP, terms
+from .conditions import QUICK_LP, SMALL_LP, terms
 from .decay import Decay, holds
 from .decimals import FRACTIONS, matrix_to_precision, significant
 from .fixed_cone import solve_fixed_cone
@@ -103,6 +103,7 @@ def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Ma
     problem, tried = point.problem, set()
     free = point.p > problem.n or bool((problem.lower < problem.upper).any())
     facets = len(essential_rows(point.K, "cone")) if problem.goal.monotone and point.p > problem.n else 0
+    affordable = QUICK_LP if point.p > problem.n else SMALL_LP
     for digits in DIGITS:
         budget.tick()
         K = round_cone(point, digits)
@@ -114,12 +115,15 @@ def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Ma
         if moved and facets and 0 < digits < 6 and len(essential_rows(moved.K, "cone")) < facets:
             continue
         # An LP on the rounded cone is worth the digit or two that it saves.
-        if moved and free and not holds(moved) and terms(point, moving=False) <= QUICK_LP:
+        if moved and free and not holds(moved) and terms(point, moving=False) <= affordable:
             moved = solve_fixed_cone(moved, margin, budget)
         if moved is None or not holds(moved):
             continue
-        gains = {round_gains(moved, places): places for places in reversed(DIGITS)}
-        for F, places in sorted(gains.items(), key=lambda item: DIGITS.index(item[1])):
+        gains: list[Matrix | None] = []
+        for places in DIGITS:
+            if (F := round_gains(moved, places)) in gains:
+                continue
+            gains.append(F)
             near = _moved(moved, moved.K, moved.F if F is None else F.floats() / problem.units.gains)
             if near and holds(near):
                 yield from ((K, F, max(digits, places), each) for each in (_sparser(near, budget), near) if each)

@@ -2,55 +2,49 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..certification.point import Point, least
+from ..certification.point import Point
 from ..certification.statement import Block, Blocks, Slacks, conditions_of
 from ..exact.rational import Array
 
-ZERO = 1e-12
-
-
-@dataclass(frozen=True)
-class Shortfall:
-    """`met`: every slack is at least half the margin, or else a zero that structure forces."""
-
-    value: float
-    least: float
-    met: bool
-    gradient: dict[Block, Array]
+# What each condition's entries must reach beyond the margin: the multipliers of an augmented Lagrangian.
+Debts = dict[str, Array]
 
 
 class Penalty:
-    """Σ (weight · min(slack - margin, 0))², with the weights set at one point so that the conditions count alike."""
+    """Σ min(weight · slack - margin - debt, 0)², with weights set at one point so that the conditions count alike."""
 
-    def __init__(self, point: Point, margin: float) -> None:
-        problem, self._margin = point.problem, margin
+    def __init__(self, point: Point, margin: float, debts: Debts) -> None:
+        problem = point.problem
         self._conditions, self._count = conditions_of(problem, point.form), problem.count
+        self._targets = {each.name: debts.get(each.name, 0.0) + margin for each in self._conditions}
         # Rounding off |x| by this much costs each entry of P about one margin.
         self._blunt = margin / (len(point.P) - problem.count + 1)
-        # A row of G or H that the gains can empty is still measured against the rows of K.
-        usual = float(np.linalg.norm(point.K)) / point.p**0.5
-        self._scales: dict[str, Array | float] = {
-            "G": _lengths(point.G.transpose(0, 2, 1), problem.maps.Dy.any(axis=(0, 1)) * 0.1 * usual),
-            "H": _lengths(point.H, problem.maps.Df.any(axis=(0, 2)) * 0.1 / usual),
-            "decay": point.p**0.25,
-        }
+        self._weights: dict[str, Array | float] = {"decay": point.p**-0.5} if problem.goal.decays else {}
+        if problem.goal.monotone and problem.goal.has_port:
+            # A row of G or H that the gains can empty is still measured against the rows of K.
+            usual, maps = float(np.linalg.norm(point.K)) / point.p**0.5, problem.maps
+            self._weights["G"] = 1 / _lengths(point.G.transpose(0, 2, 1), maps.Dy.any(axis=(0, 1)) * 0.1 * usual)
+            self._weights["H"] = 1 / _lengths(point.H, maps.Df.any(axis=(0, 2)) * 0.1 / usual)
 
-    def __call__(self, blocks: Blocks) -> Shortfall:
+    def __call__(self, blocks: Blocks) -> tuple[float, dict[Block, Array]]:
+        """The penalty, and half of its gradient."""
         slacks = Slacks(self._conditions, self._count, blocks, self._blunt)
-        found = slacks.values
-        value, pull, worst = 0.0, {}, least(found)
-        met = worst > -ZERO
-        for name, slack in found.items():
-            scale = self._scales.get(name, 1.0)
-            short = np.minimum(slack / scale - self._margin, 0)
-            value += float(np.vdot(short, short))
-            pull[name] = 2 * short / scale
-            met = met and bool(((short > -self._margin / 2) | (slack < ZERO)).all())
-        return Shortfall(value, worst, met, slacks.pull_back(pull))
+        short = self._short(slacks)
+        value = sum(float(np.vdot(each, each)) for each in short.values())
+        return value, slacks.pull_back(short | {name: short[name] * weight for name, weight in self._weights.items()})
+
+    def shortfall(self, blocks: Blocks) -> Debts:
+        short = self._short(Slacks(self._conditions, self._count, blocks, self._blunt))
+        return {name: -each for name, each in short.items()}
+
+    def _short(self, slacks: Slacks) -> dict[str, Array]:
+        weights = self._weights
+        return {
+            name: np.minimum((slack * weights[name] if name in weights else slack) - self._targets[name], 0.0)
+            for name, slack in slacks.values.items()
+        }
 
 
 def _lengths(rows: Array, shortest: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...solvers.affine import Affine, Builder
 from ..certification.budget import Budget
-from ..certification.conditions import QUICK_LP, Move, add_conditions, terms
+from ..certification.conditions import QUICK_LP, SMALL_LP, Move, add_conditions, terms
 from ..certification.decay import reweigh
 from ..certification.fixed_cone import MOVE_PRICE, LeastViolation, gains, solve_fixed_cone, violation
 from ..certification.geometry import basis_rows, has_full_rank, witnesses
@@ -44,10 +44,11 @@ def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterat
             if met := reweigh(point):
                 break
             yield Step(point, point.margin)
-        if not met and point.margin < NEAR:
+        # With n rows the LP has only the gains to work on, and a large one takes longer than a fresh start.
+        if not met and (point.margin < NEAR or (point.p == point.problem.n and terms(point, False) > LARGEST_STEP)):
             return
     point = met or point
-    if met and terms(point, moving=False) > LARGEST_STEP:
+    if met and terms(point, moving=False) > (SMALL_LP if point.p == point.problem.n else LARGEST_STEP):
         yield Step(point, point.margin)
     if terms(point, moving=False) <= LARGEST_LP:
         yield from (Step(each, each.margin) for each in _steps(point, start.facets, tolerances.margin, budget))

@@ -65,11 +65,11 @@ def budget():
 
 
 def test_the_relaxations_gradient_matches_finite_differences(point, budget):
-    round_ = relaxation._Round(point, relaxation._first_inside(point), 0.3, budget)
+    round_ = relaxation._Round(point, relaxation._first_inside(point), 0.3, {}, budget)
     rng = np.random.default_rng(2)
-    x, direction = 0.05 * rng.normal(size=(2, round_._ends[-1]))
-    slope = (round_._evaluate(x + 1e-6 * direction)[0] - round_._evaluate(x - 1e-6 * direction)[0]) / 2e-6
-    assert round_._evaluate(x)[1] @ direction == pytest.approx(slope, rel=1e-5)
+    x, direction = 0.05 * rng.normal(size=(2, round_.size))
+    slope = (round_.evaluate(x + 1e-6 * direction)[0] - round_.evaluate(x - 1e-6 * direction)[0]) / 2e-6
+    assert round_.evaluate(x)[1] @ direction == pytest.approx(slope, rel=1e-5)
 
 
 def test_the_fixed_cone_lp_keeps_the_equations_and_lowers_the_violation(point, budget):
