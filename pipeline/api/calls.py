@@ -5,6 +5,8 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, Literal, TypedDict, Unpack, get_type_hints
 
 from ...solvers.lp import SolverSettings
@@ -12,7 +14,7 @@ from .. import stages
 from ..certification.settings import ConeSettings, SearchSettings, Settings
 from ..errors import InputError
 from ..model import system as model
-from ..model.network_settings import Choice, Coupling, NetworkSettings, Wiring
+from ..model.network_settings import Choice, Coupling, NetworkSettings, Values, Wiring
 from ..model.simulation_settings import SimulationSettings
 from ..reading.keys import suggest
 from ..reading.matrices import parse_matrix
@@ -66,20 +68,22 @@ def certify_network(
     /,
     *,
     kinds: Sequence[str] | Sequence[int] | None = None,
-    scale: float = 1.0,
+    scale: float | Fraction | Decimal = 1.0,
     coupling: Coupling = "linear",
     min_slope: float | None = None,
     max_slope: float | None = None,
     lower: object = None,
     theorem: Choice = "auto",
     wiring: Wiring = "nodes",
+    values: Values = "range",
+    parameters: Mapping[str, object] | None = None,
     **options: Unpack[Options],
 ) -> NetworkResult:
     """Design each kind of node once, then prove the network u = scale W y stable. W[i, j] weighs y_j in u_i.
 
     `weights` is an array, a scipy sparse matrix or a networkx graph. `nodes` is one system for all, one for each
-    node, or several with `kinds` naming each node's. The other arguments are the settings network.* of those names,
-    and the options of `design`.
+    node, or several with `kinds` naming each node's. `parameters` gives, by a parameter's name, each node's own value.
+    The other arguments are the settings network.* of those names, and the options of `design`.
     """
     from ..reading.network_builder import assemble
 
@@ -89,8 +93,10 @@ def certify_network(
     else:
         systems = [model_of(node) for node in nodes] if isinstance(nodes, list | tuple) else model_of(nodes)
     settings = _settings(options)
+    exact = isinstance(scale, Fraction) or (isinstance(scale, Decimal) and scale.is_finite())
     layout = NetworkSettings(
-        scale=_real(scale, "scale"),
+        scale=Fraction(scale) if exact else _real(scale, "scale"),
+        values=values,
         coupling=coupling,
         min_slope=None if min_slope is None else _real(min_slope, "min_slope"),
         max_slope=None if max_slope is None else _real(max_slope, "max_slope"),
@@ -98,7 +104,8 @@ def certify_network(
         wiring=wiring,
     )
     with ProgressLine() as progress:
-        result = stages.prove_network(assemble(systems, weights, layout, kinds=kinds, lower=lower), settings, progress)
+        network = assemble(systems, weights, layout, kinds=kinds, lower=lower, parameters=parameters)
+        result = stages.prove_network(network, settings, progress)
     assert result.network is not None
     return NetworkResult(result, result.network)
 

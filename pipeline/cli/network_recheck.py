@@ -5,7 +5,10 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
+from ..exact.rational import Array
 from ..messages import count
 from ..proof.network_storage import is_network_certificate, load_network_certificate
 from ..reporting import wording
@@ -26,17 +29,24 @@ def recheck_network(path: Path, weights: Path | None, lower: Path | None) -> str
         network_wording.network_size(network),
         wording.Row("coupling", network_wording.coupling(network)),
         wording.Row("weights", f"those of {files}" if files else "as stored; --weights FILE holds them against yours"),
-        network_wording.max_scale(certificate.limit_scale),
+        *network_wording.proved_rows(certificate),
     ]
     views = [terminal_view("Verified: the network", statement, rows)]
     for kind, members, node in zip(network.kinds, network.members, certificate.nodes, strict=True):
         rows = [
+            *(wording.Row("own values", _span(name, values)) for name, values in kind.parameters.items()),
             *wording.certificate_facts(node, node="node "),
             *wording.sentences("assumes", wording.assumptions(node.system)),
             *describe(node.system, MOST_LINES),
         ]
         views.append(terminal_view(f"Kind: {kind.name}", f"The system of {count(len(members), 'node')}.", rows))
     return "\n\n".join(views)
+
+
+def _span(name: str, values: Array) -> str:
+    given = values[~np.isnan(values)]
+    ends = f", from {given.min():g} to {given.max():g}" if len(given) else ""
+    return f"{name} at {count(len(given), 'node')}, as stored{ends}"
 
 
 def refuse_failed_network(folder: Path) -> None:

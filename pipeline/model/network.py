@@ -15,9 +15,9 @@ from scipy import sparse
 from ..errors import InputError
 from ..exact.rational import ONE, Array, decimal
 from ..exact.spelling import exact
-from ..messages import count
-from .network_settings import MAX_EDGES, MAX_NODES, Choice, Wiring
-from .system import Form, System
+from ..messages import count, quote
+from .network_settings import MAX_EDGES, MAX_NODES, Choice, Values, Wiring
+from .system import Equations, Form, System
 
 Indices = NDArray[np.int64]
 # Weights, slopes and scales up to this size can be multiplied and summed without overflow.
@@ -28,7 +28,7 @@ LARGEST = 1e100
 class NodeKind:
     """Nodes that share one system, cone and controller.
 
-    `parameters` holds, for simulation, each such node's value of an interval parameter; NaN where it is to be drawn.
+    `parameters` holds each such node's value of an interval parameter; NaN where it has none of its own.
     """
 
     name: str
@@ -38,8 +38,24 @@ class NodeKind:
     @property
     def ports(self) -> tuple[int, int]:
         """How many inputs and outputs."""
-        B, C = self.system.port_maps()
-        return B.shape[1], C.shape[0]
+        B, C = self.system.B, self.system.C
+        return B.shape[1] if B else 0, C.shape[0] if C else 0
+
+
+def unfit(system: System) -> str | None:
+    """Why this system cannot be a node, and what to do. Its neighbours move it off any point or total of its own."""
+    plant = system.plant
+    if system.goal.form == "euclidean":
+        return "asks for the euclidean form, but the network theorems need `sum` or `max`: remove goal.form"
+    if not isinstance(plant, Equations):
+        return None
+    if plant.auto_domain:
+        return "has `domain: auto`, but no region is proved under its neighbours' inputs: give the domain as ranges"
+    if plant.operating_point is not None:
+        return "has an `operating_point`, but the network decides where it rests: remove that key"
+    if plant.conserved:
+        return "has `conserved: true`, but its inputs may change its totals: set `conserved: false`"
+    return None
 
 
 @dataclass(frozen=True)
@@ -53,6 +69,10 @@ class Ports:
     def of(counts: Indices) -> Ports:
         return Ports(np.concatenate([[0], np.cumsum(counts)]), np.repeat(np.arange(len(counts)), counts))
 
+    def of_nodes(self, values: Array) -> Array:
+        """Each port's node's value."""
+        return values if len(values) == len(self.node) else values[self.node]
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -60,7 +80,8 @@ class Network:
 
     linear: Σ W_ij φ_ij(y_j).   diffusive: Σ W_ij φ_ij(y_j - y_i).   bounded: any g_i(y) with lower ≤ ∂g/∂y ≤ W.
 
-    The matrices are as `matrices.canonical` leaves them.
+    The matrices are as `weights.canonical` leaves them. `origin` says where they came from, and `skipped` what the
+    readers passed over; no proof covers either.
     """
 
     kinds: tuple[NodeKind, ...]
@@ -74,6 +95,9 @@ class Network:
     theorem: Choice = "auto"
     labels: Sequence[str] | None = None
     amplitude: float = 5.0
+    values: Values = "range"
+    origin: str = ""
+    skipped: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_nodes()
@@ -94,7 +118,7 @@ class Network:
 
     @property
     def title(self) -> str:
-        return f"the network of {count(self.nodes, 'node')}"
+        return f"the network of {count(self.nodes, 'node')}" + (f" ({self.origin})" if self.origin else "")
 
     @property
     def slope_text(self) -> str:
@@ -131,6 +155,8 @@ class Network:
 
     def spread(self, ports: Ports, vectors: Sequence[Iterable[float]]) -> Array:
         """A value for each of these ports, from a vector for each kind."""
+        if len(self.kinds) == 1:
+            return np.tile(np.fromiter(vectors[0], float), self.nodes)
         values = np.empty(len(ports.node))
         for members, vector in zip(self.members, vectors, strict=True):
             for k, value in enumerate(vector):
@@ -139,6 +165,8 @@ class Network:
 
     def peaks(self, ports: Ports, values: Array) -> list[list[float]]:
         """For each kind, the largest value at each of its nodes' ports."""
+        if len(self.kinds) == 1:
+            return [[float(column.max()) for column in values.reshape(self.nodes, -1).T]]
         widths = [ports.first[members[0] + 1] - ports.first[members[0]] for members in self.members]
         return [
             [float(values[ports.first[members] + k].max()) for k in range(width)]
@@ -159,6 +187,12 @@ class Network:
                 raise InputError(f"no node is of the kind `{kind.name}`")
             if 0 in kind.ports:
                 raise InputError(f"the node `{kind.name}` needs a port to be coupled through: give its system B and C")
+            if why := unfit(kind.system):
+                raise InputError(f"the node {quote(kind.name)} {why}")
+        if self.values == "own" and not any(kind.parameters for kind in self.kinds):
+            raise InputError(
+                "network.values=own needs the nodes' values: a table of `nodes` with a column for a parameter's range"
+            )
 
     def _check_coupling(self) -> None:
         low, high = self.slope

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal, get_args
 
 from ..errors import InputError
@@ -13,6 +14,7 @@ Coupling = Literal["linear", "diffusive", "tanh", "bounded"]
 Theorem = Literal["out_degree", "in_degree"]
 Choice = Literal["auto", "out_degree", "in_degree"]
 Wiring = Literal["nodes", "ports"]
+Values = Literal["range", "own"]
 Layout = Literal["auto", "matrix", "edges"]
 
 MAX_NODES = 5_000_000
@@ -30,13 +32,14 @@ class NetworkSettings:
     directed: for edge lists (true) and rings (false). layout (auto): whether a table is a matrix or an edge list.
     wiring (nodes): whether W's rows and columns stand for nodes, or for single inputs and outputs (`ports`).
     amplitude: of the sine that drives every input in simulation.
+    values (range): each node is proved for its kind's whole ranges, or for its `own` values in the table of nodes.
     """
 
     source: Source = "file"
     path: str | None = None
     size: int = 100
     degree: int | None = None
-    scale: float | None = None
+    scale: Fraction | float | None = None
     coupling: Coupling | None = None
     min_slope: float | None = None
     max_slope: float | None = None
@@ -46,10 +49,11 @@ class NetworkSettings:
     layout: Layout | None = None
     wiring: Wiring | None = None
     amplitude: float = 5.0
+    values: Values | None = None
 
     def __post_init__(self) -> None:
         choices = {"source": Source, "coupling": Coupling, "theorem": Choice, "layout": Layout, "wiring": Wiring}
-        for name, literal in choices.items():
+        for name, literal in (choices | {"values": Values}).items():
             value = getattr(self, name)
             if value is not None and value not in get_args(literal):
                 raise InputError(f"network.{name} must be one of {', '.join(get_args(literal))}, not {value!r}")
@@ -59,5 +63,5 @@ class NetworkSettings:
             raise InputError(f"network.degree must be at least 1, not {self.degree}")
         for name in ("scale", "min_slope", "max_slope", "amplitude"):
             value = getattr(self, name)
-            if value is not None and not math.isfinite(value):
+            if isinstance(value, float) and not math.isfinite(value):
                 raise InputError(f"network.{name} must be finite, not {value}")

@@ -8,7 +8,6 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..certification.decimals import round_down
 from ..exact.rational import Array, Vector, decimal
@@ -18,7 +17,7 @@ from ..proof.certificate import Certificate
 from ..proof.check import Rejected, growth
 from ..proof.link_bounds import Derivatives, counted_self_terms, self_term_room, unit_room
 from ..proof.network_certificate import FORMS, Claim, NetworkCertificate
-from ..proof.network_check import check_network, is_acyclic, is_monotone, loads, scaled_links, supplied
+from ..proof.network_check import Loads, check_network, is_acyclic, is_monotone, supplied
 from .supply import Fit
 
 DIGITS = 6
@@ -57,8 +56,8 @@ class _Claims:
         return FORMS[self.fit.theorem]
 
     @cached_property
-    def links(self) -> sparse.sparray:
-        return scaled_links(self.network, self.bounds, self.form, self.fit.scalings)
+    def loads(self) -> Loads:
+        return Loads(self.network, self.bounds, self.form, self.fit.scalings)
 
     def at_largest_scale(self) -> Claim | None:
         """At scale s a self-term counts as the larger of s high and -s low - 2 d, and each of the two limits s."""
@@ -110,7 +109,7 @@ class _Claims:
         return [supplied(node, self.form, w).least_r or () for node, w in zip(self.nodes, weights, strict=True)]
 
     def _loads(self, weights: tuple[Vector, ...], own: Array) -> list[Vector]:
-        return loads(self.network, self.links, own, self.form, self.fit.scalings.mantissas, self._r(weights))
+        return self.loads(own, self._r(weights))
 
 
 def _exact(vectors: Sequence[Array]) -> tuple[Vector, ...]:

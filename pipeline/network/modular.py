@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,13 +13,24 @@ from ..certification.decimals import round_down, significant
 from ..certification.settings import Settings
 from ..codesign.design import design
 from ..codesign.outcome import Design, Progress
+from ..errors import InputError
 from ..exact.rational import ONE, Array, Vector, decimal
+from ..messages import quote
 from ..model.network import LARGEST, Network
-from ..model.system import Form, Goal, spread
+from ..model.system import Form, Goal, System, spread
 from ..proof.link_bounds import Derivatives, counted_self_terms
+from ..proof.network_check import FEEDTHROUGH, unusable
 from ..vertices.derive import enclose
+from ..vertices.enclosure import Enclosure
 from .network_result import NodeResult
 from .supply import Fit, Supply, required_r
+
+WAITING = Design("not_found", "The run ended before this kind of node was designed.")
+
+
+def with_port(system: System) -> System:
+    """To enclose: a goal with no port would leave the maps of the port out."""
+    return replace(system, goal=replace(system.goal, port=True))
 
 
 class Designer:
@@ -29,25 +40,60 @@ class Designer:
         started = time.perf_counter()
         self._network, self._settings, self._progress = network, settings, progress
         self._tried: dict[tuple[int, Goal], NodeResult] = {}
-        waiting = Design("not_found", "The run ended before this kind of node was designed.")
         self.kinds = tuple(
-            NodeResult(kind.name, len(members), kind.system, enclose(kind.system), waiting)
+            NodeResult(kind.name, len(members), kind.system, enclose(with_port(kind.system)), WAITING)
             for kind, members in zip(network.kinds, network.members, strict=True)
         )
         self.interrupted = False
         self.seconds = time.perf_counter() - started
+        for kind in self.kinds:
+            if any(maps.D.entries for maps in kind.jacobian.maps):
+                raise InputError(f"the node {quote(kind.name)} {FEEDTHROUGH}")
 
-    def design_own_goals(self, bounds: Derivatives) -> None:
+    @property
+    def seconds_left(self) -> float:
+        return self._settings.search.max_seconds - self.seconds
+
+    def search(self, system: System, jacobian: Enclosure, seconds: float) -> Design:
+        """One design, with no polish: the network weighs the cone anew."""
+        if self.interrupted or seconds <= 0:
+            return WAITING
+        started, search = time.perf_counter(), replace(self._settings.search, max_seconds=seconds, polish=False)
+        found = design(system, jacobian, replace(self._settings, search=search), self._progress)
+        self.seconds += time.perf_counter() - started
+        self.interrupted = found.interrupted
+        if found.certificate is not None and (why := unusable(found.certificate)):
+            return replace(found, status="not_found", reason=f"The one that was found {why}.", certificate=None)
+        return found
+
+    def keep(self, k: int, kind: NodeResult) -> None:
+        self.kinds = (*self.kinds[:k], kind, *self.kinds[k + 1 :])
+
+    def degree(self, k: int, bounds: Derivatives) -> Fraction:
+        """Just above the size of the kind's most negative self-term, in few digits; 0 if it has none."""
+        network = self._network
+        degree = max(network.peaks(network.inputs, -bounds.low)[k])
+        if degree <= 0 or not network.scale:
+            return Fraction(0)
+        return max(round_down(Fraction(degree * 1.00002) * abs(network.scale), 6), 1 / decimal(LARGEST))
+
+    def least_gain(self, k: int, form: Form) -> Goal:
+        return replace(self._ported_goal(k, Fraction(0), form, None), optimize="gain")
+
+    def design_own_goals(self, bounds: Derivatives, but: Container[int] = ()) -> None:
         """Those that have a supply rate; the others wait for the network's. Time is kept back for a redesign."""
         goals = [kind.system.goal for kind in self._network.kinds]
         final = all(goal.optimize == "gain" for goal in goals) and bounds.low.min() >= 0
-        self._design([goal if goal.supplied else None for goal in goals], share=0.9 if final else 0.5)
+        self._design(
+            [goal if goal.supplied and k not in but else None for k, goal in enumerate(goals)],
+            share=0.9 if final else 0.5,
+        )
 
     def redesign(self, bounds: Derivatives, form: Form, fit: Fit | None, stable: bool) -> Iterator[None]:
         """Yields after each round that tried something new: first for the supply rate that W asks for, then for the
         least gain, then for the least gain without condition (iia). A `stable` network lacks only that condition.
         """
-        goals = [self._ported_goal(k, bounds, form, fit) for k in range(len(self.kinds))]
+        goals = [self._ported_goal(k, self.degree(k, bounds), form, fit) for k in range(len(self.kinds))]
         least = [replace(goal, optimize="gain") for goal in goals]
         free = [kind.system.controller is not None and kind.system.goal.optimize != "gain" for kind in self.kinds]
         if stable:
@@ -66,7 +112,7 @@ class Designer:
             if self._design(wanted, share=0.25 if stable else 1 if k + 1 == len(rounds) else 0.5):
                 yield
 
-    def _ported_goal(self, k: int, bounds: Derivatives, form: Form, fit: Fit | None) -> Goal:
+    def _ported_goal(self, k: int, degree: Fraction, form: Form, fit: Fit | None) -> Goal:
         """The kind's own goal with a supply rate in this form, and with room for its most negative self-term."""
         network, goal = self._network, self._network.kinds[k].system.goal
         if not goal.supplied:
@@ -77,11 +123,8 @@ class Designer:
             goal = replace(goal, q=_short(fit.supplies[k].q))
         elif not all(goal.q):
             goal = replace(goal, q=(ONE,))
-        degree = max(network.peaks(network.inputs, -bounds.low)[k])
-        if goal.monotone and degree > 0 and network.scale:
-            # Just above the degree, in few digits.
-            diffusion = round_down(Fraction(degree * 1.00002) * abs(network.scale), 6)
-            goal = replace(goal, diffusion=max(goal.diffusion, diffusion, 1 / decimal(LARGEST)))
+        if goal.monotone and not network.kinds[k].system.general:
+            goal = replace(goal, diffusion=max(goal.diffusion, degree))
         return goal if goal.forms == (form,) else replace(goal, form=form)
 
     def _required_goals(
@@ -116,11 +159,8 @@ class Designer:
         for done, (k, goal) in enumerate(new):
             if self.interrupted or until <= self.seconds:
                 break
-            started, system = time.perf_counter(), replace(kinds[k].system, goal=goal)
-            search = replace(self._settings.search, max_seconds=(until - self.seconds) / (len(new) - done))
-            found = design(system, kinds[k].jacobian, replace(self._settings, search=search), self._progress)
-            self.seconds += time.perf_counter() - started
-            self.interrupted = found.interrupted
+            system = replace(kinds[k].system, goal=goal)
+            found = self.search(system, kinds[k].jacobian, (until - self.seconds) / (len(new) - done))
             self._tried[k, goal] = replace(kinds[k], system=system, design=found)
             if found.certificate is not None or kinds[k].design.certificate is None:
                 kinds[k] = self._tried[k, goal]

@@ -91,18 +91,15 @@ def find_scalings(gains: Gains, target: float, start: Array) -> tuple[Scalings, 
         return _scalings(logs, component * int(np.nan_to_num(step).clip(2, 2**35))), estimate.upper
 
 
-def binding_nodes(gains: Gains, scalings: Scalings, count: int) -> Indices:
-    """The nodes whose gain weighs most in the largest ratio: where T's left and right eigenvectors are both large."""
-    with np.errstate(all="ignore"):
-        balanced = gains.seen_from(scalings.logs)
-        ratios = balanced.ratios(np.ones(gains.nodes))
-        share = (ratios >= ratios.max() * (1 - 10 * ACCURATE)).astype(float)
-        for _ in range(min(300, 16 + 10**7 // (1 + balanced.links.nnz))):
-            spread = balanced.of_ports(share)
-            share = balanced.links.T @ spread + share * (ratios.max() / 4 + balanced.worst(gains.own).clip(0))
-            share /= share.max()
-    order: Indices = np.argsort(-share.round(9), kind="stable")[:count]
-    return order[: np.count_nonzero(share > 1e-3)]
+def left_vector(balanced: Gains) -> Array:
+    """T's left Perron vector, for a T whose right one is all ones. It is large at the nodes whose gain weighs most."""
+    ratios = balanced.ratios(np.ones(balanced.nodes))
+    share = (ratios >= ratios.max() * (1 - 10 * ACCURATE)).astype(float)
+    kept = ratios.max() / 4 + balanced.worst(balanced.own).clip(0)
+    for _ in range(min(300, 16 + 10**7 // (1 + balanced.links.nnz))):
+        share = balanced.links.T @ balanced.of_ports(share) + share * kept
+        share /= share.max()
+    return share
 
 
 def _power_round(gains: Gains, estimate: Estimate, target: float) -> Estimate:
@@ -167,7 +164,8 @@ def _newton(gains: Gains, component: Indices, best: Estimate, target: float) -> 
     """
     size, logs = gains.nodes, best.logs
     shift = -min(0, gains.own.min()) + 1e-3 * best.upper
-    steps = min(60, int((20 * EFFORT if best.upper >= target else 20 * EFFORT_WHEN_CERTIFIED) / _factor_cost(gains)))
+    effort = 20 * (EFFORT if best.upper >= target else EFFORT_WHEN_CERTIFIED)
+    steps = min(60, int(effort / factor_cost(gains.graph())))
     for step in range(steps if steps >= 8 else 0):
         balanced = gains.seen_from(logs)
         totals = balanced.links @ np.ones(size) + gains.own
@@ -194,13 +192,13 @@ def _newton(gains: Gains, component: Indices, best: Estimate, target: float) -> 
     return best
 
 
-def _factor_cost(gains: Gains) -> float:
+def factor_cost(graph: sparse.csr_array) -> float:
     """A factorisation's effort, estimated from the band that the Cuthill-McKee order leaves."""
-    rows, columns = gains.ports.node[gains.links.row], gains.links.col
-    place = np.argsort(csgraph.reverse_cuthill_mckee(gains.graph()))
-    widths = np.zeros(gains.nodes)
+    rows, columns = graph.tocoo(copy=False).coords
+    place = np.argsort(csgraph.reverse_cuthill_mckee(graph))
+    widths = np.zeros(len(place))
     np.maximum.at(widths, np.maximum(place[rows], place[columns]), abs(place[rows] - place[columns]).astype(float))
-    return float(widths @ widths) / 10 + 500 * gains.nodes
+    return float(widths @ widths) / 10 + 500 * len(place)
 
 
 def _component_max(values: Array, component: Indices) -> Array:

@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from ..exact.rational import ZERO, Array
-from ..model.network import Network
+from ..model.network import Indices, Network
+from ..model.system import Form
 from .certificate import Certificate
 
 # The least normal double. Sizes are raised to it, which leaves every rounding error a relative one.
@@ -72,17 +73,23 @@ def self_term_room(node: Certificate) -> Fraction | None:
     For a monotone node this is condition (iia), off-diagonal of P - d G H ≥ 0. For any node, up to this d the
     off-diagonal entries of P - d G H shrink in size by d |G| |H|, and its diagonal falls by as much.
     """
-    G, H, count = node.G, node.H, len(node.jacobian.nominal)
-    if H is None or G.shape[1] != H.shape[0]:
+    count, ports = len(node.jacobian.nominal), node.ports
+    if not ports or any(M.entries for port in ports[count:] for M in port):
         return ZERO
-    loop = G @ H
-    if abs(loop) != abs(G) @ abs(H) or any(i == j and value < 0 for (i, j), value in loop.entries.items()):
+    ports = ports[:count] * (count if len(ports) == 1 else 1)
+    # If both maps vary, G H between two vertices is no mixture of theirs.
+    if ports[0].B.shape[1] != ports[0].C.shape[0] or all(len({port[k] for port in ports}) > 1 for k in (0, 1)):
         return ZERO
+    loops = {port: port.B @ port.C for port in set(ports)}
+    for (G, H, _), loop in loops.items():
+        if abs(loop) != abs(G) @ abs(H) or any(i == j and value < 0 for (i, j), value in loop.entries.items()):
+            return ZERO
     rooms = []
-    for (i, j), value in loop.entries.items():
-        if i != j:
-            swing = sum(abs(direction[i, j]) for direction in node.P[count:])
-            rooms.append(max(ZERO, min(P[i, j] / value for P in node.P[:count]) - swing / abs(value)))
+    for P, port in zip(node.P[:count], ports, strict=True):
+        for (i, j), value in loops[port].entries.items():
+            if i != j:
+                swing = sum(abs(direction[i, j]) for direction in node.P[count:])
+                rooms.append(max(ZERO, P[i, j] / value - swing / abs(value)))
     return min(rooms, default=None)
 
 
@@ -99,6 +106,24 @@ def unit_room(network: Network, nodes: tuple[Certificate, ...], scale: Fraction)
 def counted_self_terms(bounds: Derivatives, room: Array) -> Array:
     """A self-term s counts as |s + d| - d, with d the room: with its sign down to -d, and by its size beyond."""
     return np.maximum(bounds.high, -bounds.low - 2 * room)
+
+
+def scaled_links(network: Network, bounds: Derivatives, form: Form, exponents: Indices | None) -> sparse.sparray:
+    """The links, transposed for the out-degree theorem, with the nodes' powers of two taken in."""
+    links = bounds.links
+    if exponents is not None and exponents.any():
+        with np.errstate(over="ignore", under="ignore"):
+            data = np.ldexp(links.data, exponent_steps(network, bounds, form, exponents).clip(-3000, 3000))
+        links = _like(links, np.maximum(data, TINY))
+    return links.T if form == "sum" else links
+
+
+def exponent_steps(network: Network, bounds: Derivatives, form: Form, exponents: Indices) -> Indices:
+    """For each link, the exponent of the node that sends along it less that of the node that receives."""
+    links = bounds.links
+    steps: Indices = exponents[network.outputs.node][links.indices]
+    steps -= np.repeat(exponents[network.inputs.node], np.diff(links.indptr))
+    return -steps if form == "sum" else steps
 
 
 def _without(matrix: sparse.csr_array, diagonal: Array) -> sparse.csr_array:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 import numpy as np
 from scipy import sparse
@@ -26,13 +25,13 @@ from ..reading.weights import check_size
 from .certificate import Certificate
 from .check import Rejected
 from .network_certificate import Claim, NetworkCertificate, Scalings
+from .network_parts import each, nodewise_document, parse_nodewise, spelt, vectors
 from .storage import MAX_BYTES as MAX_JSON_BYTES
 from .storage import certificate_document, parse_certificate
 
-T = TypeVar("T")
-FORMAT = "kmono-network-certificate/1"
+FORMAT, LATER_FORMAT = "kmono-network-certificate/1", "kmono-network-certificate/2"
 CERTIFICATE, ARRAYS = "network_certificate.json", "network_certificate.npz"
-_KEYS = ("theorem", "monotone", "coupling", "slope", "wiring", "sha256", "claim", "limit", "kinds")
+_KEYS = ("theorem", "monotone", "coupling", "slope", "wiring", "sha256", "claim", "limit", "kinds", "nodewise")
 
 
 def is_network_certificate(path: Path) -> bool:
@@ -49,34 +48,36 @@ def is_network_certificate(path: Path) -> bool:
 
 
 def save_network_certificate(certificate: NetworkCertificate, folder: Path) -> list[Path]:
-    """The JSON file comes last, so that there is never one without its arrays."""
-    network, scalings = certificate.network, certificate.scalings
-    arrays: dict[str, Any] = {
-        "kind_of": network.kind_of,
-        "mantissas": scalings.mantissas,
-        "exponents": scalings.exponents,
-    }
+    """The JSON file comes last, so that there is never one without its arrays.
+
+    Whatever has a `claim` is written in the first format, to which `nodewise` is a note that older readers pass over.
+    """
+    network, scalings, claim = certificate.network, certificate.scalings, certificate.claim
+    arrays: dict[str, Any] = {"kind_of": network.kind_of}
+    if scalings is not None:
+        arrays |= {"mantissas": scalings.mantissas, "exponents": scalings.exponents}
     for name, M in (("W", network.W), ("lower", network.lower)):
         if M is not None:
             arrays |= {
                 f"{name}_{part}": np.asarray(getattr(M, part)) for part in ("data", "indices", "indptr", "shape")
             }
+    nodewise = certificate.nodewise and nodewise_document(certificate.nodewise, network, arrays)
     packed = io.BytesIO()
     np.savez(packed, **arrays)
+    nodes = [certificate_document(node) for node in certificate.nodes]
+    first = claim is not None and network.values == "range" and all(node["format"].endswith("/1") for node in nodes)
+    limit = certificate.limit and _claim_document(certificate.limit)
     document = {
-        "format": FORMAT,
+        "format": FORMAT if first else LATER_FORMAT,
         "theorem": certificate.theorem,
         "monotone": certificate.monotone,
         "coupling": network.coupling,
         "slope": [spell(decimal(end)) for end in network.slope],
         "wiring": network.wiring,
         "sha256": hashlib.sha256(packed.getbuffer()).hexdigest(),
-        "claim": _claim_document(certificate.claim),
-        "limit": certificate.limit and _claim_document(certificate.limit),
-        "kinds": [
-            {"name": kind.name, "certificate": certificate_document(node)}
-            for kind, node in zip(network.kinds, certificate.nodes, strict=True)
-        ],
+        **({"claim": _claim_document(claim), "limit": limit} if claim else {"scale": spell(network.scale)}),
+        "kinds": [{"name": kind.name, "certificate": node} for kind, node in zip(network.kinds, nodes, strict=True)],
+        **({"nodewise": nodewise} if nodewise else {}),
     }
     lines = [f' "{key}": {json.dumps(value)}' for key, value in document.items()]
     write_atomically(folder / ARRAYS, packed.getvalue())
@@ -89,10 +90,14 @@ def load_network_certificate(path: Path) -> NetworkCertificate:
     path = path / CERTIFICATE if path.is_dir() else path
     document = load_document(path, MAX_JSON_BYTES, max_nodes=None)
     try:
-        if document.get("format") != FORMAT:
-            raise InputError(f"this release reads the `format` {FORMAT}, not {describe(document.get('format'))}")
+        found = document.get("format")
+        if found not in (FORMAT, LATER_FORMAT):
+            raise InputError(f"this release reads the `format` {FORMAT} and {LATER_FORMAT}, not {describe(found)}")
+        if document.get("nodewise", {}) is None:
+            raise InputError("`nodewise` is empty")
         # Other keys are notes, which a later release may add without changing the format.
-        return _parse(Section({key: document[key] for key in _KEYS if key in document}, _KEYS), path.with_name(ARRAYS))
+        keys = _KEYS if found == FORMAT or "claim" in document else (*_KEYS, "scale")
+        return _parse(Section({key: document[key] for key in keys if key in document}, keys), path.with_name(ARRAYS))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -101,21 +106,23 @@ def _parse(top: Section, path: Path) -> NetworkCertificate:
     data = read_bytes(path, MAX_BYTES)
     if hashlib.sha256(data).hexdigest() != top.need("sha256", str):
         raise Rejected(f"{ARRAYS} does not hold the weights and scalings that this certificate was made for")
+    claim = top.get("claim", _claim) if "scale" in top else top.need("claim", _claim)
     with reading(path):
-        arrays = open_npz(data)
+        arrays, scalings = dict(open_npz(data)), None
         W, lower = (_matrix(arrays, name) if name == "W" or "lower_data" in arrays else None for name in ("W", "lower"))
-        kind_of, exponents = (arrays[key].astype(np.int64, casting="safe").ravel() for key in ("kind_of", "exponents"))
-        scalings = Scalings(arrays["mantissas"].astype(np.float64, casting="safe"), exponents)
-    kinds = top.need("kinds", lambda value: _each(value, _kind))
-    slope = top.need("slope", lambda value: _each(value, parse_number))
+        kind_of = arrays["kind_of"].astype(np.int64, casting="safe").ravel()
+        if claim is not None:
+            exponents = arrays["exponents"].astype(np.int64, casting="safe").ravel()
+            scalings = Scalings(arrays["mantissas"].astype(np.float64, casting="safe"), exponents)
+    kinds = top.need("kinds", lambda value: each(value, _kind))
+    slope = top.need("slope", lambda value: each(value, parse_number))
     if len(slope) != 2 or any(decimal(float(end)) != end for end in slope):
         raise top.error("slope", "expected two numbers, each the shortest decimal of a double")
-    claim = top.need("claim", _claim)
     network = Network(
         tuple(NodeKind(name, node.system) for name, node in kinds),
         kind_of,
         W,
-        scale=claim.scale,
+        scale=claim.scale if claim else top.need("scale", parse_exact),
         coupling=top.need("coupling", lambda value: choose(value, ("linear", "diffusive", "bounded"))),
         slope=(float(slope[0]), float(slope[1])),
         lower=lower,
@@ -123,7 +130,9 @@ def _parse(top: Section, path: Path) -> NetworkCertificate:
     )
     theorem = top.need("theorem", lambda value: choose(value, get_args(Theorem)))
     nodes, limit = tuple(node for _, node in kinds), top.get("limit", _claim)
-    return NetworkCertificate(network, nodes, theorem, scalings, claim, limit, top.need("monotone", parse_flag))
+    nodewise, network = top.get("nodewise", lambda value: parse_nodewise(value, network, arrays)) or (None, network)
+    monotone = top.need("monotone", parse_flag)
+    return NetworkCertificate(network, nodes, theorem, scalings, claim, limit, monotone, nodewise)
 
 
 def _matrix(arrays: Any, name: str) -> sparse.csr_array:
@@ -135,22 +144,15 @@ def _matrix(arrays: Any, name: str) -> sparse.csr_array:
 
 
 def _claim_document(claim: Claim) -> dict[str, Any]:
-    weights = [[spell(entry) for entry in vector] for vector in claim.weights]
-    return {"scale": spell(claim.scale), "rate": spell(claim.rate), "weights": weights}
+    return {"scale": spell(claim.scale), "rate": spell(claim.rate), "weights": spelt(claim.weights)}
 
 
 def _claim(value: object) -> Claim:
     section = Section(value, ("scale", "rate", "weights"))
-    weights = section.need("weights", lambda vectors: _each(vectors, lambda vector: _each(vector, parse_exact)))
+    weights = section.need("weights", vectors)
     return Claim(section.need("scale", parse_exact), section.need("rate", parse_exact), weights)
 
 
 def _kind(value: object) -> tuple[str, Certificate]:
     section = Section(value, ("name", "certificate"))
     return section.need("name", str), section.need("certificate", parse_certificate)
-
-
-def _each(value: object, parse: Callable[[Any], T]) -> tuple[T, ...]:
-    if not isinstance(value, list):
-        raise InputError(f"expected a list, found {describe(value)}")
-    return tuple(map(parse, value))

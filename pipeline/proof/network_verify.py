@@ -12,6 +12,7 @@ from ..exact.spelling import at_least, exact
 from ..messages import count, quote
 from ..model.network import Network
 from ..model.network_settings import Layout, NetworkSettings
+from ..model.system import Equations, System
 from ..reading.weight_files import read_weights
 from ..reading.weights import Weights
 from ..vertices.scope import scope_of
@@ -20,11 +21,18 @@ from .network_certificate import NetworkCertificate
 from .network_check import check_network
 from .verify import verify
 
+MOST_NAMES = 4
+
 
 def verify_network(certificate: NetworkCertificate, weights: Path | None = None, lower: Path | None = None) -> str:
     """Raises Rejected, or says what is proved. With files, the certificate's W and `lower` must also be theirs."""
     network = certificate.network
-    for kind, node in zip(network.kinds, certificate.nodes, strict=False):
+    nodes = list(zip(network.kinds, certificate.nodes, strict=False))
+    for group in certificate.nodewise.groups if certificate.nodewise else ():
+        if not 0 <= group.kind < len(network.kinds):
+            raise Rejected("a group is of a kind that the network does not list")
+        nodes += [(network.kinds[group.kind], corner) for corner in group.corners]
+    for kind, node in nodes:
         try:
             verify(node)
         except Rejected as why:
@@ -40,14 +48,35 @@ def statement(certificate: NetworkCertificate) -> str:
     proved = "monotone and incrementally exponentially stable"
     if not certificate.monotone:
         proved = "incrementally exponentially stable (monotonicity is not proved)"
-    boxed = any(scope_of(kind.system, None).name == "domain" for kind in network.kinds)
+    boxed = any(is_confined(kind.system) for kind in network.kinds)
     return (
-        f"The network of {count(network.nodes, 'node')}, with {_coupling(network)} at scale {exact(network.scale)}, "
-        f"is {proved}, "
-        f"at rate {at_least(certificate.claim.rate)} or faster, "
-        f"by the {certificate.theorem.replace('_', '-')} theorem"
+        f"The network of {count(network.nodes, 'node')} ({_kinds(network)}) and {count(network.edges, 'link')}, "
+        f"with {_coupling(network)} at scale {exact(network.scale)}, is {proved}, "
+        f"at rate {at_least(certificate.rate)} or faster, "
+        f"by the {certificate.proved_by.replace('_', '-')} theorem{_values(network)}"
         f"{', while each node stays inside its domain' if boxed else ''}."
     )
+
+
+def is_confined(system: System) -> bool:
+    """Whether the node's proof holds only for some states or inputs."""
+    plant = system.plant
+    if isinstance(plant, Equations) and (plant.constraints or any(name in plant.domain for name in plant.inputs)):
+        return True
+    return scope_of(system, None).name == "domain"
+
+
+def _kinds(network: Network) -> str:
+    kinds = network.kinds
+    return ", ".join(quote(kind.name) for kind in kinds) if len(kinds) <= MOST_NAMES else count(len(kinds), "kind")
+
+
+def _values(network: Network) -> str:
+    if network.values != "own":
+        return ""
+    names = list(dict.fromkeys(quote(name) for kind in network.kinds for name in kind.parameters))
+    listed = ", ".join(names) if len(names) <= MOST_NAMES else count(len(names), "parameter")
+    return f", for each node's own values of {listed} and not their whole range"
 
 
 def _coupling(network: Network) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..model.system import Equations, System
 from .generators import generate
 from .keys import suggest
 from .network_file import SUFFIXES, Description, NodeTable, read_description
+from .node_order import kinds_in_order
 from .weight_files import read_weights
 from .weights import Weights, as_weights
 
@@ -41,7 +43,9 @@ def build_network(settings: NetworkSettings, system: System, seed: int) -> Netwo
         size = len(described.table.labels) if described.table else settings.size
         size = sum(described.counts.values()) if len(described.counts) == len(described.systems) else size
         described = replace(described, weights=Weights(generate(described.settings, _within_limit(size), seed)))
-    return _network(described)
+    seeded = f", seed {seed}" if settings.source in ("random", "scale_free") else ""
+    generated = [] if settings.source in ("file", "none") else [f"a {settings.source.replace('_', '-')} graph{seeded}"]
+    return _network(described, origin=", ".join([*([path.name] if path else []), *generated]))
 
 
 def assemble(
@@ -51,10 +55,12 @@ def assemble(
     *,
     kinds: Sequence[str | int] | None = None,
     lower: Any = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Network:
     """`weights` and `lower` are sparse or dense matrices, or networkx graphs.
 
     `kinds` has, for each node, the name or the index of its system. Without it, a sequence has a system for each node.
+    `parameters` has the nodes' own values, in the forms that `kinds` takes.
     """
     if isinstance(systems, System):
         systems = {systems.name or "node": systems}
@@ -68,16 +74,34 @@ def assemble(
         raise InputError("a network needs at least one system")
     lower = None if lower is None else as_weights(lower)
     described = Description(settings or NetworkSettings(), systems, as_weights(weights), lower)
-    return _network(described, None if kinds is None else _kind_indices(kinds, list(systems)))
+    if not isinstance(parameters or {}, Mapping):
+        raise InputError("`parameters` must map each parameter's name to a value for each node")
+    columns = {str(name): _column(str(name), values, described) for name, values in (parameters or {}).items()}
+    return _network(described, None if kinds is None else _kind_indices(kinds, list(systems)), columns=columns)
 
 
-def _network(described: Description, kind_of: Indices | None = None) -> Network:
+def _column(name: str, values: Any, described: Description) -> Array:
+    """In the order of the nodes, with NaN for None."""
+    weights = described.weights
+    assert weights is not None
+    try:
+        in_order = isinstance(values, np.ndarray) and weights.labels is None
+        return np.array(values if in_order else kinds_in_order(values, weights), dtype=float)
+    except InputError as error:
+        raise InputError(str(error).replace("`kinds`", f"the parameter {quote(name)}")) from None
+    except (TypeError, ValueError):
+        raise InputError(f"the parameter {quote(name)} needs a number, or None, for each node") from None
+
+
+def _network(
+    described: Description, kind_of: Indices | None = None, origin: str = "", columns: Mapping[str, Array] | None = None
+) -> Network:
     settings, table = described.settings, described.table
     weights, lower = _on_common_nodes(described)
-    rows, columns = weights.W.shape
+    rows, width = weights.W.shape
     by_port = settings.wiring == "ports"
-    if rows != columns and not by_port:
-        raise InputError(f"W must be square, but is {rows}×{columns}; only network.wiring=ports allows another shape")
+    if rows != width and not by_port:
+        raise InputError(f"W must be square, but is {rows}×{width}; only network.wiring=ports allows another shape")
     kinds = tuple(NodeKind(name, system) for name, system in described.systems.items())
     labels = None if by_port else weights.labels
     if table is not None:
@@ -86,12 +110,15 @@ def _network(described: Description, kind_of: Indices | None = None) -> Network:
         kinds = _with_parameters(kinds, kind_of, {name: x[order] for name, x in table.parameters.items()}, labels)
     elif kind_of is None:
         kind_of = _by_count(described, [max(kind.ports[0], 1) if by_port else 1 for kind in kinds], rows)
+    if columns:
+        kinds = _with_parameters(kinds, kind_of, columns, labels or range(1, len(kind_of) + 1))
     coupling = settings.coupling or ("linear" if lower is None else "bounded")
+    scale = 1 if settings.scale is None else settings.scale
     return Network(
         kinds,
         kind_of,
         weights.W,
-        scale=decimal(1 if settings.scale is None else settings.scale),
+        scale=scale if isinstance(scale, Fraction) else decimal(scale),
         coupling="linear" if coupling == "tanh" else coupling,
         slope=_slope(settings),
         lower=lower and lower.W,
@@ -99,6 +126,8 @@ def _network(described: Description, kind_of: Indices | None = None) -> Network:
         theorem=settings.theorem,
         labels=labels,
         amplitude=settings.amplitude,
+        values=settings.values or "range",
+        origin=origin,
     )
 
 
@@ -162,9 +191,12 @@ def _kind_indices(kinds: Sequence[str | int], names: list[str]) -> Indices:
 
 
 def _with_parameters(
-    kinds: tuple[NodeKind, ...], kind_of: Indices, columns: Mapping[str, Array], labels: Sequence[str]
+    kinds: tuple[NodeKind, ...], kind_of: Indices, columns: Mapping[str, Array], labels: Sequence[object]
 ) -> tuple[NodeKind, ...]:
     """The proof covers a parameter's range, so a node whose value lies outside it is refused."""
+    for name, values in columns.items():
+        if values.shape != kind_of.shape:
+            raise InputError(f"{quote(name)} needs one value for each of the {count(len(kind_of), 'node')}")
     found = []
     for k, kind in enumerate(kinds):
         members, plant = np.flatnonzero(kind_of == k), kind.system.plant

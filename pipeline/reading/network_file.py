@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..exact.literals import describe, parse_count, parse_number
 from ..exact.rational import Array
 from ..messages import quote
-from ..model.network_settings import Choice, Coupling, Layout, NetworkSettings, Wiring
+from ..model.network_settings import Choice, Coupling, Layout, NetworkSettings, Values, Wiring
 from ..model.system import System
 from .delimited import Table, is_word
 from .documents import load_document
@@ -32,6 +32,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "theorem": partial(choose, known=get_args(Choice)),
     "layout": partial(choose, known=get_args(Layout)),
     "wiring": partial(choose, known=get_args(Wiring)),
+    "values": partial(choose, known=get_args(Values)),
     "directed": parse_flag,
 }
 _KEYS = ("name", "description", "weights", "lower", "kinds", "nodes", *_SETTINGS)

@@ -20,6 +20,7 @@ CAPTIONS = {
     "phase_portrait.png": "Trajectories of the closed loop with no input, and the differences within pairs of them.",
     "responses.png": "Simulated responses beside what the certificate promises.",
     "margin.png": "The least slack of the conditions at each iteration, in the search's balanced units.",
+    "network_map.png": "Each link's and each node's share in the network's slowest mode. This is advice, not proof.",
     "network_weights.png": "The network's weights.",
     "network_responses.png": "Simulated responses of the network.",
     "network_distances.png": "Distances between trajectories of the network.",

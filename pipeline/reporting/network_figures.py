@@ -9,6 +9,7 @@ import numpy as np
 from ..model.network import Network
 from ..network.network_result import NetworkResult
 from ..simulation.network_trajectories import NetworkSimulation
+from .network_map import draw_map
 from .style import COLOURS, GREY, canvas
 
 MOST_PIXELS = 200
@@ -17,13 +18,16 @@ LEAST_DISTANCE = 1e-7
 
 
 def write_network_figures(result: NetworkResult, simulation: NetworkSimulation | None, folder: Path) -> list[Path]:
-    paths = [folder / f"network_{name}.png" for name in ("weights", "responses", "distances")]
-    _draw_weights(result.network, paths[0])
+    paths = [folder / f"network_{name}.png" for name in ("map", "weights", "responses", "distances")]
+    if result.tightness is not None:
+        draw_map(result.network, result.tightness, paths[0])
+    _draw_weights(result.network, paths[1])
+    first = 0 if result.tightness else 1
     if simulation is None or simulation.skipped or result.rate is None:
-        return paths[:1]
-    _draw_responses(simulation, paths[1])
-    _draw_distances(simulation, result.rate, paths[2])
-    return paths
+        return paths[first:2]
+    _draw_responses(simulation, paths[2])
+    _draw_distances(simulation, result.rate, paths[3])
+    return paths[first:]
 
 
 def _draw_weights(network: Network, path: Path) -> None:

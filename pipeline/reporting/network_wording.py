@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from fractions import Fraction
-
-from ..exact.rational import decimal
-from ..exact.spelling import at_least, brief
+from ..exact.spelling import at_least, at_most, brief
 from ..messages import count
 from ..model.network import Network
 from ..network.network_result import NetworkResult
+from ..proof.network_certificate import NetworkCertificate, Scales
 from .wording import MOST_NAMES, Row
 
 
@@ -30,35 +26,88 @@ def network_size(network: Network) -> Row:
     return Row("network", f"{size}, at scale {brief(network.scale)}")
 
 
-def max_scale(limit: Fraction | None, binding: Sequence[str] = ()) -> Row:
-    """`limit` has its sign, as the proof is for scales of that sign only. None stands for no limit."""
-    if limit is None:
-        return Row("max scale", "any, as the graph has no cycle")
-    text = f"-{at_least(-limit)} (for negative scales only)" if limit < 0 else at_least(limit)
-    return Row("max scale", text + (f"; limited by {', '.join(binding[:MOST_NAMES])}" if binding else ""))
+def scale_row(network: Network, scales: Scales) -> Row:
+    """The proof is for scales of the network's sign only."""
+    (low, high), sign = scales, "-" if network.scale < 0 else ""
+    only = " (for negative scales only)" if sign else ""
+    if low:
+        rest = "on, with no end" if high is None else f"to {sign}{at_least(high)}"
+        return Row("scales", f"proved from {sign}{at_most(low)} {rest}; weaker coupling is not proved")
+    if high is None:
+        return Row("max scale", f"none: every scale from 0 {'down' if sign else 'up'} is proved")
+    return Row("max scale", f"{sign}{at_least(high)}{only}")
 
 
-def network_facts(network: NetworkResult) -> list[Row]:
-    rows = [network_size(network.network)]
-    if network.certificate and network.theorem:
-        rate = at_least(network.certificate.claim.rate)
-        rows.append(Row("rate", f"{rate} ({network.theorem.replace('_', '-')} theorem)"))
-    if network.certificate:
-        rows.append(max_scale(network.certificate.limit_scale))
-    elif network.max_scale is not None:
-        sign = -1 if network.network.scale < 0 else 1
+def proved_rows(certificate: NetworkCertificate) -> list[Row]:
+    total = certificate.proved_by == "out_degree"
+    theorem = certificate.proved_by.replace("_", "-")
+    rows = [Row("rate", f"{at_least(certificate.rate)} ({theorem} theorem, in the certificate's weighted norm)")]
+    if gain := certificate.gain:
+        kind = "L1" if total else "peak"
+        rows.append(Row("gain", f"{at_most(gain.bound)} (incremental {kind} gain, from all inputs to all outputs)"))
+    if transient := certificate.transient:
+        bound = f"{at_most(transient.overshoot)} exp(-{at_least(transient.rate)} t) times its start"
         rows.append(
-            max_scale(None if math.isinf(network.max_scale) else sign * decimal(network.max_scale), network.binding)
+            Row("transient", f"the {'sum' if total else 'largest'} of the nodes' distances stays under {bound}")
         )
-    if len(network.kinds) > 1:
-        rows.append(Row("node shown", f"{network.kinds[0].name}, the first kind"))
+    return [*rows, scale_row(certificate.network, certificate.scales)]
+
+
+def network_facts(result: NetworkResult) -> list[Row]:
+    rows = [network_size(result.network)]
+    if result.certificate:
+        rows += proved_rows(result.certificate)
+    elif result.scales is not None:
+        rows.append(scale_row(result.network, result.scales))
+    if result.binding:
+        rows.append(Row("binding nodes", ", ".join(result.binding[:MOST_NAMES])))
+    if result.bottlenecks:
+        links = (f"{link.source} to {link.target} ({link.share:.0%})" for link in result.bottlenecks[:MOST_NAMES])
+        rows.append(Row("links to weaken", ", ".join(links)))
+    if len(result.kinds) > 1:
+        rows.append(Row("node shown", f"{result.kinds[0].name}, the first kind"))
     return rows
 
 
 def network_claims(result: NetworkResult) -> list[str]:
-    return [result.reason] if result.certificate else []
+    """What the certificate proves about any two trajectories of the network, which differ by δx."""
+    certificate = result.certificate
+    if certificate is None:
+        return []
+    total, found = certificate.proved_by == "out_degree", []
+    if certificate.monotone:
+        found.append("Order is kept: if K δx ≥ 0 at every node at the start, it stays so under equal inputs.")
+    norm, rate = "sum" if total else "largest", at_least(certificate.rate)
+    found.append(
+        f"Under equal inputs, trajectories converge: the {norm} of the entries of |K δx| over all nodes, each with its "
+        f"weight in the certificate, obeys V(t) ≤ exp(-{rate} t) V(0)."
+    )
+    if gain := certificate.gain:
+        size = "the integral of Σ |δ{}|" if total else "the peak of max |δ{}|"
+        found.append(
+            f"From equal starts, with an input d added at every node, {size.format('y')} is at most "
+            f"{at_most(gain.bound)} times {size.format('d')}."
+        )
+    if transient := certificate.transient:
+        found.append(
+            f"Under equal inputs, the plain {norm} of the nodes' own distances stays under "
+            f"{at_most(transient.overshoot)} exp(-{at_least(transient.rate)} t) times its start."
+        )
+    return found
 
 
 def network_advice(result: NetworkResult) -> list[str]:
     """What to try when every node has a certificate and the network has none."""
-    return ["Weaken the coupling with network.scale.", "Lower the nodes' gain with goal.optimize: gain."]
+    tips, scales = [], result.scales
+    if scales is not None:
+        weak = scales[0] > abs(result.network.scale)
+        tips.append(f"{'Strengthen' if weak else 'Weaken'} the coupling with network.scale, into the proved range.")
+    if result.bottlenecks:
+        tips.append("Weaken the links that are named above.")
+    if scales is None or scales[0]:
+        tips.append("Link the nodes that bind to one that is stable alone, or make one of them stable.")
+    else:
+        tips.append("Lower the nodes' gain, with a controller or with narrower ranges.")
+    if result.network.values == "range" and any(kind.parameters for kind in result.network.kinds):
+        tips.append("Prove each node for its own values, with network.values=own.")
+    return tips

@@ -12,6 +12,7 @@ from scipy import sparse
 from ..exact.rational import Array
 from ..model.network import NodeKind, Ports
 from ..model.system import Equations
+from ..proof.certificate import Certificate
 from ..proof.network_certificate import NetworkCertificate
 from .closed_loop import ClosedLoop
 from .plan import start_box
@@ -31,7 +32,17 @@ class NetworkLoop:
         self._center, self.widths = (self._tiled(side) for side in zip(*boxes, strict=True))
         self.K = self._blocks([node.K.floats() for node in nodes])
         self.B = self._by_node(network.inputs, [loop.B.T for loop in self._loops]).T.tocsr()
-        self.C = self._by_node(network.outputs, [node.system.port_maps()[1].floats() for node in nodes])
+        # A general node's B and C are zero here: its equations take the inputs and give the outputs.
+        self._C = self._by_node(network.outputs, [_padded_C(node) for node in nodes])
+        self._general = [
+            (
+                k,
+                np.flatnonzero(network.kind_of[network.inputs.node] == k),
+                np.flatnonzero(network.kind_of[network.outputs.node] == k),
+            )
+            for k, node in enumerate(nodes)
+            if node.system.general
+        ]
 
         scale, (a, b) = float(network.scale), network.slope
         W = network.by_port(network.W) * scale
@@ -44,25 +55,41 @@ class NetworkLoop:
 
         jacobians = [loop.jacobians(x[None], {}, width)[0] for loop, (x, width) in zip(self._loops, boxes, strict=True)]
         eigenvalues = np.concatenate([np.linalg.eigvals(A) for A in jacobians])
-        self.fastest = float(abs(eigenvalues).max() + abs((self.B @ self._linear @ self.C).diagonal()).max())
-        # The nodes' slowest time constant as a power of ten, and 1 within a factor of 30 of that.
-        decades = -np.log10(-eigenvalues.real.max())
+        self.fastest = float(abs(eigenvalues).max() + abs((self.B @ self._linear @ self._C).diagonal()).max())
+        # The nodes' slowest time constant as a power of ten, and 1 within a factor of 30 of that. Where links hold
+        # the nodes, it is the network's.
+        decades = -np.log10(max(-eigenvalues.real.max(), float(certificate.rate)))
+        self._logs = np.concatenate([logs.ravel() for logs in certificate.logs])
         self.time_unit = 10.0 ** round(decades) if abs(decades) > 1.5 else 1.0
 
-    def velocity(self, x: Array, drive: float) -> Array:
-        y, links = self.C @ x, self._saturating
+    def outputs(self, x: Array, t: float) -> Array:
+        y: Array = self._C @ x
+        for k, _, outlets in self._general:
+            y[outlets] = self._loops[k].outputs(self._states(x, k), self._parameters[k], t).ravel()
+        return y
+
+    def velocity(self, x: Array, drive: float, t: float = 0.0) -> Array:
+        y, links = self.outputs(x, t), self._saturating
         u = self._linear @ y + drive
         if links.nnz and self.certificate.network.coupling == "diffusive":
             u += np.bincount(links.row, links.data * np.tanh(y[links.col] - y[links.row]), len(u))
         elif links.nnz:
             u += links @ np.tanh(y)
-        kinds = zip(self._loops, np.split(x, self._ends[:-1]), self._parameters, strict=True)
-        own = [loop.velocity(part.reshape(-1, loop.size), parameters).ravel() for loop, part, parameters in kinds]
+        steps = {k: u[inlets].reshape(self._counts[k], -1) for k, inlets, _ in self._general}
+        own = [
+            loop.velocity(self._states(x, k), self._parameters[k], t, steps.get(k)).ravel()
+            for k, loop in enumerate(self._loops)
+        ]
         return np.asarray(np.concatenate(own) + self.B @ u)
 
     def sparsity(self) -> sparse.csr_array:
         """Of the Jacobian."""
-        coupled = abs(self.B) @ (abs(self._linear) + abs(self._saturating)) @ abs(self.C)
+        network = self.certificate.network
+        B, C = (
+            self._by_node(ports, [np.ones((kind.ports[side], kind.system.size)) for kind in network.kinds])
+            for side, ports in enumerate((network.inputs, network.outputs))
+        )
+        coupled = B.T @ (abs(self._linear) + abs(self._saturating)) @ C
         return coupled + self._blocks([np.ones((loop.size, loop.size)) for loop in self._loops])
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
@@ -87,13 +114,14 @@ class NetworkLoop:
 
     def norm(self, z: Array) -> Array:
         """The certificate's norm of each column of z = K δx, up to a constant: Σ α v |z|, or max |z| / (α w)."""
-        certificate = self.certificate
-        kinds = zip(certificate.network.members, certificate.claim.weights, strict=True)
-        alpha = certificate.scalings.logs
-        logs = np.concatenate([np.add.outer(alpha[i], np.log2(np.array(w, dtype=float))).ravel() for i, w in kinds])
-        if certificate.theorem == "out_degree":
+        logs = self._logs
+        if self.certificate.proved_by == "out_degree":
             return np.asarray(np.exp2(logs - logs.max()) @ abs(z))
         return np.asarray((np.exp2(logs.min() - logs)[:, None] * abs(z)).max(axis=0))
+
+    def _states(self, x: Array, k: int) -> Array:
+        """Of one kind, with a row for each node."""
+        return x[self._ends[k - 1] if k else 0 : self._ends[k]].reshape(self._counts[k], -1)
 
     def _tiled(self, vectors: Sequence[Array]) -> Array:
         return np.concatenate([np.tile(vector, count) for vector, count in zip(vectors, self._counts, strict=True)])
@@ -107,6 +135,11 @@ class NetworkLoop:
         """The block diagonal, with its rows in the order of the network's ports."""
         by_kind = np.argsort(self.certificate.network.kind_of[ports.node], kind="stable")
         return self._blocks(matrices)[np.argsort(by_kind)]
+
+
+def _padded_C(node: Certificate) -> Array:
+    assert node.system.C is not None
+    return node.system.C.padded(0, node.system.order).floats()
 
 
 def _draw(kind: NodeKind, count: int, rng: np.random.Generator) -> dict[str, Array]:

@@ -139,8 +139,11 @@ def _experiment(
     settings: SimulationSettings,
     deadline: float,
 ) -> Experiment:
+    def watched(states: Array) -> Array:
+        return np.array([loop.outputs(x, t)[shown] for x, t in zip(states.T, times, strict=True)])
+
     first = _trajectory(loop, starts[0], amplitude, times, settings, deadline)
-    outputs, distances, excesses, disorder = [(loop.C[shown] @ first).T], [], [], 0.0
+    outputs, distances, excesses, disorder = [watched(first)], [], [], 0.0
     noise = NOISE * settings.tolerance * (abs(loop.K) @ (abs(first).max(axis=1) + loop.widths))
     for pair, start in enumerate(starts[1:]):
         other = _trajectory(loop, start, amplitude, times, settings, deadline)
@@ -148,11 +151,11 @@ def _experiment(
         gap = loop.K @ (other - first)
         size = loop.norm(gap[:, :1])[0]
         beyond_noise = loop.norm((abs(gap) - noise[:, None]).clip(0)) / size
-        excesses.append((beyond_noise - np.exp(-float(loop.certificate.claim.rate) * times))[inside].max(initial=0))
+        excesses.append((beyond_noise - np.exp(-float(loop.certificate.rate) * times))[inside].max(initial=0))
         if pair == 0 and loop.certificate.monotone:
             disorder = float((-(gap + noise[:, None]) / gap[:, :1])[:, inside].max(initial=0))
         distances.append(np.where(inside, loop.norm(gap) / size, np.nan))
-        outputs.append((loop.C[shown] @ other).T)
+        outputs.append(watched(other))
     argument = "t" if loop.time_unit == 1 else f"(t / {loop.time_unit:g})"
     name = f"the input {amplitude:g} sin {argument}" if amplitude else "no input"
     return Experiment(name, np.array(outputs), np.array(distances), float(max(excesses)), disorder)
@@ -167,7 +170,7 @@ def _trajectory(
     def velocity(t: float, x: Array) -> Array:
         if time.perf_counter() > deadline:
             raise _Stopped(f"it took more than {MOST_SECONDS:g} s (try a shorter simulation.horizon)")
-        return loop.velocity(x, amplitude * np.sin(t / loop.time_unit))
+        return loop.velocity(x, amplitude * np.sin(t / loop.time_unit), t)
 
     method = settings.method
     if method == "LSODA":

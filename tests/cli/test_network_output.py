@@ -31,7 +31,7 @@ def test_verify_names_the_coupling_that_it_proved(ring, kmono):
     edit(lambda document: document.update(slope=["0", "0"], claim=document["claim"] | {"scale": "100"}))
     out = kmono("verify", "run").out
     assert "linear coupling through slopes in [0, 0] at scale 100," in out
-    assert "3 edges" in out and "max scale  1.99999" in out and "φ_ij with slopes in [0, 0]" in out
+    assert "3 edges" in out and "max scale  100\n" in out and "φ_ij with slopes in [0, 0]" in out
 
 
 def test_a_tiny_scale_is_not_shown_as_zero(ring, kmono):

@@ -71,7 +71,7 @@ def test_a_goal_stricter_than_the_network_needs_gives_way(linear, certify):
 
 
 def test_an_unstable_node_proves_nothing_of_a_network_that_may_steady_it(linear, certify):
-    result = certify(linear([[1]], [[1]], [[1]], name="runaway"), [[-5]])
+    result = certify(linear([[1]], [[1]], [[1]], name="runaway"), [[0, 5], [-5, 0]])
     assert (result.status, result.kinds[0].design.status, result.max_scale) == ("not_found", "impossible", None)
     assert "runaway" in result.reason
 

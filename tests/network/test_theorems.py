@@ -30,9 +30,9 @@ def assert_proves(result, J, assembled):
     """The certificate's vector is a Lyapunov function of the assembled matrix, on the side that its theorem says."""
     assert result.status == "certified", result.reason
     certificate, P = result.certificate, assembled(result, J, in_cones=True)
-    logs, off = certificate.scalings.logs, ~np.eye(len(P), dtype=bool)
-    weights = [np.array(certificate.claim.weights[k], dtype=float) for k in result.network.kind_of]
-    vector = np.concatenate([w * 2 ** (log - logs.max()) for w, log in zip(weights, logs, strict=True)])
+    rows, off = [iter(logs) for logs in certificate.logs], ~np.eye(len(P), dtype=bool)
+    logs = np.concatenate([next(rows[k]) for k in result.network.kind_of])
+    vector = 2 ** (logs - logs.max())
     majorant = np.where(off, abs(P), P)
     growth = (vector @ majorant if result.theorem == "out_degree" else majorant @ vector) / vector
     assert growth.max() <= -result.rate + 1e-12 * abs(P).max()

@@ -15,7 +15,7 @@ from kmono.pipeline.model.network_settings import NetworkSettings
 from kmono.pipeline.proof.check import Rejected
 from kmono.pipeline.proof.link_bounds import derivatives
 from kmono.pipeline.proof.network_certificate import Scalings
-from kmono.pipeline.proof.network_check import loads, scaled_links
+from kmono.pipeline.proof.network_check import Loads
 from kmono.pipeline.proof.network_storage import (
     ARRAYS,
     CERTIFICATE,
@@ -46,8 +46,7 @@ def test_the_bounds_hold_for_the_typed_decimals_and_the_doubles(cascade, form, c
         network = assemble(cascade, weights, NetworkSettings(coupling=coupling, min_slope=low, max_slope=high))
         scalings = Scalings(rng.uniform(1, 9, size), rng.integers(0, 200, size) * rng.integers(2))
         bounds = derivatives(network)
-        links = scaled_links(network, bounds, form, scalings)
-        ((load,),) = loads(network, links, bounds.high, form, scalings.mantissas, [(r,)])
+        ((load,),) = Loads(network, bounds, form, scalings)(bounds.high, [(r,)])
         alpha = [Fraction(m) * 2 ** int(e) for m, e in zip(scalings.mantissas, scalings.exponents, strict=True)]
         for exact in (decimal, Fraction):
             ends = [[(exact(w) * exact(low), exact(w) * exact(high)) for w in row] for row in weights]
