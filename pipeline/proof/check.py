@@ -97,6 +97,8 @@ def _check_controller(certificate: Certificate) -> None:
 def _check_enclosure(certificate: Certificate) -> None:
     system, jacobian = certificate.system, certificate.jacobian
     n = system.n if jacobian.kept is None else len(jacobian.kept)
+    if jacobian.kept is not None and len(set(jacobian.kept) & set(range(system.n))) != n:
+        raise Rejected("the kept states must be states of the plant, each listed once")
     if not jacobian.matrices or any(A.shape != (n, n) for A in jacobian.matrices):
         raise Rejected(f"the Jacobian enclosure must hold {n}×{n} matrices")
     if not jacobian.maps and (system.general or n != system.n):
@@ -197,6 +199,8 @@ def _check_euclidean(certificate: Certificate) -> None:
 
 def _check_decay(certificate: Certificate) -> None:
     goal, weights = certificate.system.goal, certificate.weights
+    if goal.diffusion and not goal.monotone:
+        raise Rejected("diffusion needs a monotone goal")
     if certificate.form not in goal.forms:
         raise Rejected(f"the form must be {' or '.join(goal.forms)}")
     if weights is None or len(weights) != certificate.K.shape[0] or any(weight <= 0 for weight in weights):

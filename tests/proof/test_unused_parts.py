@@ -20,3 +20,21 @@ def test_a_monotone_but_unstable_system_cannot_carry_a_claim_that_nothing_checks
     check(growing)
     with pytest.raises(Rejected, match=f"`{next(iter(part))}` has no place"):
         check(replace(growing, **part))
+
+
+def decaying(goal, kept=None):
+    A = Matrix.identity(2) * -1
+    weighed = {"form": "sum", "weights": (Fraction(1),) * 2, "rate": Fraction(1)}
+    return Certificate(System((A,), goal=goal), Enclosure((A,), kept=kept), Matrix.identity(2), (A,), **weighed)
+
+
+def test_diffusion_is_not_granted_without_a_cone():
+    check(decaying(Goal("contracting")))
+    with pytest.raises(Rejected, match="diffusion needs a monotone goal"):
+        check(decaying(Goal("contracting", diffusion=Fraction(3))))
+
+
+@pytest.mark.parametrize("kept", [(0, 0), (0, 2), (-1, 0)])
+def test_kept_states_are_distinct_states(kept):
+    with pytest.raises(Rejected, match="kept states"):
+        check(decaying(Goal("contracting"), kept))
