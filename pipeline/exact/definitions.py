@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 from ..errors import InputError
 from ..messages import quote
-from .expression import Call, Expression, Name, Number, names, parse_expression, rewritten, show
+from .expression import Call, Expression, Name, Number, names, parse_expression, rewritten, show, walk
 
 MAX_CALLS = 20_000
+_DEEP_HEIGHT, _DEEP_SIZE = 4, 100
+
+
+@dataclass(frozen=True)
+class _Measure:
+    leaves: frozenset[str]
+    size: int
+    height: int
 
 
 def in_order(roots: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
@@ -41,6 +50,7 @@ class Definitions:
         self._texts, self._bodies = texts or {}, bodies or {}
         self._trees: dict[str, Expression] = {}
         self._uses: dict[str, list[str]] = {}
+        self._measures: dict[str, _Measure] = {}
         self._made: dict[Expression, Name] = {}
         self._sources: dict[str, Expression] = {}
 
@@ -66,14 +76,41 @@ class Definitions:
     def needed(self, trees: Iterable[Expression], known: Callable[[str], bool] = lambda _: False) -> list[str]:
         """The definitions that the trees use, however indirectly, each after those that it uses; but none `known`."""
         roots = [name for tree in trees for name in sorted(names(tree)) if name in self and not known(name)]
-        return in_order(roots, lambda name: [used for used in self._used_by(name) if not known(used)])
+        return in_order(roots, lambda name: [used for used in self.used_by(name) if not known(used)])
 
     def reads(self, trees: Iterable[Expression]) -> set[str]:
         """The names in the trees, and in the definitions that they use."""
         listed = list(trees)
         return set[str]().union(*map(names, listed), *(names(self[name]) for name in self.needed(listed)))
 
-    def _used_by(self, name: str) -> list[str]:
+    def leaves(self, name: str) -> frozenset[str]:
+        """The names, other than of definitions, on which this one depends."""
+        return self._measure(name).leaves
+
+    def size(self, name: str) -> int:
+        """Its nodes, were the definitions in it written out down to the deep ones."""
+        return self._measure(name).size
+
+    def is_deep(self, name: str) -> bool:
+        """Whether it ends a chain so long and large that it should be treated as a whole."""
+        measure = self._measure(name)
+        return measure.height >= _DEEP_HEIGHT and measure.size > _DEEP_SIZE
+
+    def _measure(self, name: str) -> _Measure:
+        for each in self.needed([Name(name)], self._measures.__contains__):
+            nodes = list(walk(self[each]))
+            inner = [
+                self._measures[n.name]
+                for n in nodes
+                if isinstance(n, Name) and n.name in self and not self.is_deep(n.name)
+            ]
+            leaves = frozenset(names(self[each]) - {*self.used_by(each)}).union(*map(self.leaves, self.used_by(each)))
+            height = 1 + max((part.height for part in inner), default=0)
+            self._measures[each] = _Measure(leaves, len(nodes) + sum(part.size for part in inner), height)
+        return self._measures[name]
+
+    def used_by(self, name: str) -> list[str]:
+        """The definitions that this one names."""
         if name not in self._uses:
             self._uses[name] = [used for used in sorted(names(self[name])) if used in self]
         return self._uses[name]

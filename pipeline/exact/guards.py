@@ -13,6 +13,7 @@ from fractions import Fraction
 from ..errors import InputError
 from ..messages import quote
 from .algebra import Algebra, Guard
+from .atoms import KINKS
 from .bounds import Bounder
 from .expression import show
 from .interval import Interval
@@ -24,14 +25,14 @@ def prove_defined(bounder: Bounder, guards: Iterable[Guard], states: int) -> Non
     """In the order given, so that a guard's own operands are already known to be defined."""
     algebra = bounder.algebra
     for guard in guards:
-        if _strictly(bounder, guard):
+        if (guard.need == "ordered" and guard.holds(bounder.quick(guard.value))) or _strictly(bounder, guard):
             continue
         source = quote(show(guard.source))
-        if guard.need != "nonnegative" or not guard.holds(bounder.bound(guard.value)):
+        if guard.need in ("nonzero", "positive") or not guard.holds(bounder.bound(guard.value)):
             raise InputError(
                 f"{source} {guard.failure}, or may, somewhere on the domain; {_advice(algebra, guard, states)}"
             )
-        if not _vanishes_thinly(bounder, guard.value):
+        if guard.need == "nonnegative" and not _vanishes_thinly(bounder, guard.value):
             raise InputError(f"{source} may not be differentiable; {_advice(algebra, guard, states)}")
 
 
@@ -41,7 +42,7 @@ def _strictly(bounder: Bounder, guard: Guard) -> bool:
     if guard.need == "nonzero":
         # Its denominator is not zero by the guards before it.
         return all(_sign(bounder, factor) for factor, _ in value.numerator.factors[1])
-    if algebra.natural(value, algebra.box).low > 0 or bounder.bound(value).low > 0:
+    if algebra.natural(value, bounder.box).low > 0 or bounder.bound(value).low > 0:
         return True
     scale, factors = value.factors
     return scale * math.prod(_sign(bounder, factor) ** abs(k) for factor, k in factors) > 0
@@ -59,14 +60,21 @@ def _sign(bounder: Bounder, factor: Quotient) -> int:
 def _vanishes_thinly(bounder: Bounder, base: Quotient) -> bool:
     """An analytic function that is positive somewhere is zero on no open set."""
     algebra = bounder.algebra
+    if len(base.atoms) == 1 and (atom := algebra.atoms[base.atoms[0]]).kind == "abs":
+        return _vanishes_thinly(bounder, atom.operands[0] ** 2) and base == Quotient.atom(base.atoms[0]) * base.lead
+    if not algebra.kinds(base).isdisjoint({"value", "sign", *KINKS}):
+        return False
     for index in algebra.atom_ranges(base, algebra.box):
         atom = algebra.atoms[index]
-        if atom.kind == "value" or (atom.kind == "power" and bounder.bound(atom.operands[0]).low <= 0):
+        if atom.kind == "power" and bounder.bound(atom.operands[0]).low <= 0:
             return False
+    if algebra.kinds(base) == {"variable"} or bounder.restrictions:
+        # A point of the box may lie where the plant is not defined, but a rational function is one on all of it.
+        return algebra.kinds(base) == {"variable"}
     for turn in range(4):
         point = {}
         for k, variable in enumerate(sorted(algebra.free_atoms(base))):
-            ends = algebra.box[variable]
+            ends = bounder.box[variable]
             start = inner_point(ends)
             other = inner_point(Interval(start, ends.high))
             point[variable] = Interval.point(start + (other - start) * Fraction(turn + 1, turn + k + 3))
@@ -77,8 +85,9 @@ def _vanishes_thinly(bounder: Bounder, base: Quotient) -> bool:
 
 def _advice(algebra: Algebra, guard: Guard, states: int) -> str:
     if any(algebra.atoms[atom].kind == "value" for atom in algebra.free_atoms(guard.value)):
-        return "a slope says nothing of a declared function's value, so write the function out"
+        return "a slope says nothing of a declared function's value, so give it a `range` or write the function out"
     atoms = sorted(algebra.named_atoms(guard.value))
     moving = [atom for atom in atoms if atom < states]
     names = ", ".join(quote(algebra.atoms[atom].name) for atom in (moving or atoms)[:5])
-    return f"give {names} a {'`domain`' if moving else 'range'} that avoids this"
+    smoother = ", or use tanh or sat with a steep slope" if guard.failure == "jumps" else ""
+    return f"give {names} a {'`domain`' if moving else 'range'} that avoids this{smoother}"

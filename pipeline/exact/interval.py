@@ -1,7 +1,7 @@
 """Closed intervals of reals with exact ends, and the elementary functions on them, rounded outward by Arb.
 
 An operation returns an interval that holds its result wherever that is defined: 1/[0, 2] is [1/2, ∞).
-Whether an expression is defined is a separate question, which `vertices.guards` answers.
+Whether an expression is defined is a separate question, which `guards` answers.
 """
 
 from __future__ import annotations
@@ -138,7 +138,7 @@ def rigorous(compute: Callable[..., Any], *points: Fraction) -> Interval:
 
 
 def apply(function: str, x: Interval) -> Interval:
-    """The range of a built-in function other than sqrt."""
+    """The range of a smooth built-in function other than sqrt."""
     if function in ("sin", "cos"):
         return _wave(function, x)
     if function == "tan":
@@ -148,6 +148,10 @@ def apply(function: str, x: Interval) -> Interval:
     if function == "log":
         return _rising("log", x, REALS) if x.low > 0 else Interval(-INFINITY, _end("log", x.high, REALS).high)
     half_turn = Fraction(pi().high) / 2
+    if function == "asin":
+        return _rising(
+            "asin", Interval(*(min(max(end, -ONE), ONE) for end in (x.low, x.high))), Interval(-half_turn, half_turn)
+        )
     limits = {"exp": _POSITIVE, "tanh": UNIT, "sinh": REALS, "atan": Interval(-half_turn, half_turn)}
     return _rising(function, x, limits[function])
 

@@ -39,7 +39,7 @@ def _cut(
     for near, far in itertools.product(inside, outside):
         shared = vertices[near] & vertices[far]
         # Two vertices span an edge if no third lies on all the faces that they share.
-        if sum(shared <= faces for faces in vertices.values()) == 2:
+        if len(shared) >= len(near) - 1 and sum(shared <= faces for faces in vertices.values()) == 2:
             share = excess[near] / (excess[near] - excess[far])
             kept[tuple(a + share * (b - a) for a, b in zip(near, far, strict=True))] = shared | {face}
     return kept

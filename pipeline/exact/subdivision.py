@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ from .interval import INFINITY, End, Interval, hull, total
 from .monotone_bounds import enclose_far
 from .quotient import Quotient, TooLarge
 from .rational import ONE, ZERO
+from .restrictions import Restriction
 
 Cell = dict[int, Interval]
 _ACCURACY = Fraction(1, 50_000)
@@ -22,13 +24,16 @@ _FAR = Fraction(10**6)
 
 
 class Subdivision:
-    """The search for the least value of g, which is known to lie in `known`.
+    """The search for the least value of g, which is known to lie in `known`, on the part of the box that `cuts` allow.
+    With `cuts`, even none, g need not be defined on all of the box.
 
     `work` counts the cells examined, each by the size of what it evaluates.
     """
 
-    def __init__(self, algebra: Algebra, g: Quotient, box: Cell, known: Interval) -> None:
-        self.algebra, self.g, self.box, self.known = algebra, g, box, known
+    def __init__(
+        self, algebra: Algebra, g: Quotient, box: Cell, known: Interval, cuts: Sequence[Restriction] | None = None
+    ) -> None:
+        self.algebra, self.g, self.box, self.known, self.cuts = algebra, g, box, known, cuts
         self.best: End = INFINITY
         self.worst: End = -INFINITY
         self.work = 0
@@ -58,8 +63,12 @@ class Subdivision:
             atom = turns[-1 - -height % len(turns)]
             ends, cut = cell[atom], inner_point(cell[atom])
             for half in (Interval(ends.low, cut), Interval(cut, ends.high)):
-                own, reduced = self._examine({**cell, atom: half})
-                heapq.heappush(queue, (max(own, floor), height - 1, self.work, reduced))
+                part = {**cell, atom: half}
+                if all(self._overlaps(each, part) for each in self.cuts or ()):
+                    own, reduced = self._examine(part)
+                    heapq.heappush(queue, (max(own, floor), height - 1, self.work, reduced))
+            if not queue:
+                return floor
         return queue[0][0]
 
     def _settled(self, floor: End) -> bool:
@@ -74,12 +83,20 @@ class Subdivision:
         ranges = self.algebra.atom_ranges(self.g, cell)
         floor, slopes = enclose_far(self.g, ranges).low, {}
         center, value = self._sample(cell)
-        if self.slopes and floor < self.best and self.algebra.is_smooth(self.g, ranges):
+        # Beyond the domain's constraints, a tangent may have a pole.
+        poles = any(self.algebra.atoms[k].kind == "tan" and not ends.finite for k, ends in ranges.items())
+        if (
+            self.slopes
+            and floor < self.best
+            and not (poles and self.cuts is not None)
+            and self.algebra.is_smooth(self.g, ranges)
+        ):
             slopes = {atom: self._slope(atom, cell, ranges) for atom, ends in cell.items() if ends.low != ends.high}
         faces = {atom: cell[atom].low if s.sign > 0 else cell[atom].high for atom, s in slopes.items() if s.sign}
         if fixed := {atom: Interval(end, end) for atom, end in faces.items() if not isinstance(end, float)}:
             own, reduced = self._examine(cell | fixed)
-            return max(own, floor), reduced
+            # That face may lie outside the cuts, and then must not be taken for the cell.
+            return max(own, floor), reduced if self._allowed(cell) else cell
         if slopes:
             # The mean value theorem: its excess shrinks with the square of the cell.
             swings = (slope * (cell[atom] + -center[atom]) for atom, slope in slopes.items())
@@ -108,14 +125,23 @@ class Subdivision:
             cell = {atom: Interval(end, end) for atom, end in zip(self.box, point, strict=True)}
             ranges = self.algebra.atom_ranges(self.g, cell)
             self.work += self.weight // 4
-            if self.algebra.is_smooth(self.g, ranges):
+            if self.algebra.is_smooth(self.g, ranges) and self._allowed(cell):
                 self.best = min(self.best, enclose_far(self.g, ranges).high)
 
     def _sample(self, cell: Cell) -> tuple[Cell, Interval]:
         center = {atom: Interval.point(inner_point(ends)) for atom, ends in cell.items()}
         value = self.algebra.natural(self.g, center)
-        self.best, self.worst = min(self.best, value.high), max(self.worst, value.low)
+        if self._allowed(center):
+            self.best, self.worst = min(self.best, value.high), max(self.worst, value.low)
         return center, value
+
+    def _overlaps(self, cut: Restriction, cell: Cell) -> bool:
+        both = self.algebra.natural(cut.core, cell) & cut.ends
+        return both.low <= both.high
+
+    def _allowed(self, cell: Cell) -> bool:
+        """Whether all of it is."""
+        return all((values := self.algebra.natural(cut.core, cell)) & cut.ends == values for cut in self.cuts or ())
 
 
 def inner_point(ends: Interval) -> Fraction:

@@ -20,11 +20,12 @@ from ..exact.rational import ONE, ZERO, Array, Matrix
 from ..messages import quote
 from ..model.system import Equations, System
 from ..vertices.attained import Sample, attained
-from ..vertices.enclosure import Enclosure
+from ..vertices.enclosure import Enclosure, maps_of
 
 # In units of states³: about a quarter of a second of eigenvalues.
 _SCREENING_WORK = 5 * 10**7
 _FEW_POINTS, _MANY_POINTS = 3, 300
+_MOST_MAPS = 40
 
 
 @dataclass(frozen=True)
@@ -44,27 +45,28 @@ class _Fault:
 
 def prove_impossible(system: System, jacobian: Enclosure) -> Obstacle | None:
     """None proves nothing: a certificate may still not exist."""
-    loop, plant, goal = _Loop(system), system.plant, system.goal
+    plant, goal = system.plant, system.goal
     none = f"No `{goal.kind}` certificate exists"
-    if goal.monotone and goal.has_port and system.B and system.C:
-        for (i, j), value in sorted((system.C @ system.B).entries.items()):
-            if value < 0:
-                return Obstacle(
-                    True,
-                    f"{none}, because entry ({i + 1}, {j + 1}) of C B is negative, and a monotone port has "
-                    "C B = H G ≥ 0; flip the sign of that input or output, or try `contracting` with `port: true`.",
-                )
-    if loop.free.entries and not goal.decays:
+    if (cause := _wrong_sign(system, jacobian)) is not None:
+        advice = "flip the sign of that input or output, or try `contracting` with `port: true`"
+        return Obstacle(True, f"{none}, because {cause}; {advice}.")
+    if (
+        system.controller
+        and not goal.decays
+        and any(low is None or low != high for row in system.controller.limits for low, high in row)
+    ):
         return None
     if isinstance(plant, Equations):
-        fault = loop.fault(attained(plant, _FEW_POINTS))
-        enclosed = None if fault else loop.fault(_corners(jacobian))
-        if enclosed:
+        # The goal is then asked only at equal totals, or on a region: the plant's own Jacobians say nothing of it.
+        whole = not (plant.conserved or plant.auto_domain) and jacobian.kept is None
+        fault = _fault(system, attained(system, _FEW_POINTS)) if whole else None
+        enclosed = None if fault else _fault(system, _corners(jacobian))
+        if enclosed and whole:
             # No search will follow, so there is time to try many points.
-            fault = loop.fault(attained(plant, _MANY_POINTS))
+            fault = _fault(system, attained(system, _MANY_POINTS))
     else:
-        fault = loop.fault(Sample(f"vertex {i}" if plant[1:] else "A", A) for i, A in enumerate(plant, 1))
-        enclosed = None if fault or len(plant) == 1 else loop.fault(_between(plant))
+        fault = _fault(system, (Sample(f"vertex {i}" if plant[1:] else "A", A) for i, A in enumerate(plant, 1)))
+        enclosed = None if fault or len(plant) == 1 else _fault(system, _between(plant))
     if fault:
         return Obstacle(True, f"{none}, because {fault.where} {fault.what}; {fault.advice}.")
     if enclosed:
@@ -73,6 +75,32 @@ def prove_impossible(system: System, jacobian: Enclosure) -> Obstacle | None:
             f"{none} for this enclosure, because {enclosed.where} {enclosed.what}, though the plant may never have "
             f"that Jacobian; {_narrowing(system)}, or {enclosed.advice}.",
         )
+    return None
+
+
+def _wrong_sign(system: System, jacobian: Enclosure) -> str | None:
+    """What rules out a monotone port whose maps are constant, and untouched by the controller."""
+    conserved = isinstance(system.plant, Equations) and system.plant.conserved
+    if not system.goal.monotone or not system.goal.has_port or conserved:
+        return None
+    first, *others = every = maps_of(system, jacobian)
+    same = (first.B, first.C, first.D) if not jacobian.affine else (first.B * 0, first.C * 0, first.D * 0)
+    if any(maps.Df.entries or maps.Dy.entries for maps in every) or any(same != (m.B, m.C, m.D) for m in others):
+        return None
+    for name, M, needed in (("C B", first.C @ first.B, "C B = H G ≥ 0"), ("D", first.D, "D ≥ 0")):
+        for i, j in sorted(at for at, value in M.entries.items() if value < 0):
+            return f"entry ({i + 1}, {j + 1}) of {name} is negative, and a monotone port has {needed}"
+    return None
+
+
+def _fault(system: System, samples: Iterable[Sample]) -> _Fault | None:
+    """Each sample is closed with its own maps."""
+    groups: dict[tuple[Matrix, Matrix] | None, list[Sample]] = {}
+    for sample in itertools.islice(samples, max(3, _SCREENING_WORK // system.size**3)):
+        groups.setdefault(sample.feedback, []).append(sample)
+    for feedback, listed in itertools.islice(groups.items(), _MOST_MAPS):
+        if fault := _Loop(system, *(feedback or system.feedback_maps())).fault(listed):
+            return fault
     return None
 
 
@@ -88,17 +116,22 @@ def _narrowing(system: System) -> str:
 
 
 def _corners(jacobian: Enclosure) -> Iterator[Sample]:
+    feedback = [(maps.Bf, maps.Cf) for maps in jacobian.maps] or [None] * len(jacobian.matrices)
     if not jacobian.affine:
-        yield from (Sample(f"its corner {i}", A) for i, A in enumerate(jacobian.matrices, 1))
+        yield from (Sample(f"its corner {i + 1}", A, None, feedback[i]) for i, A in enumerate(jacobian.matrices))
         return
     center, *directions = jacobian.matrices
-    yield Sample("its center", center)
+    yield Sample("its center", center, None, feedback[0])
+    if any(maps.Bf.entries and maps.Cf.entries for maps in jacobian.maps[1:]):
+        return
     swing: dict[tuple[int, int], Fraction] = {}
     for D in directions:
         # The sign that raises the entries' sum is the likeliest to move an eigenvalue to the right.
         sign = 1 if sum(D.entries.values()) >= 0 else -1
         swing |= {at: swing.get(at, ZERO) + sign * value for at, value in D.entries.items()}
-    yield from (Sample("one of its corners", center + Matrix(center.shape, swing) * sign) for sign in (1, -1))
+    yield from (
+        Sample("one of its corners", center + Matrix(center.shape, swing) * sign, None, feedback[0]) for sign in (1, -1)
+    )
 
 
 def _between(vertices: tuple[Matrix, ...]) -> Iterator[Sample]:
@@ -111,18 +144,16 @@ def _between(vertices: tuple[Matrix, ...]) -> Iterator[Sample]:
 class _Loop:
     """The closed loop J + Bf F Cf, with the gains that are fixed folded in and the others marked in `free`."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.goal = system, system.goal
-        self.Bf, self.Cf = system.feedback_maps()
+    def __init__(self, system: System, Bf: Matrix, Cf: Matrix) -> None:
+        self.system, self.goal, self.Bf, self.Cf = system, system.goal, Bf, Cf
         shape, limits = (self.Bf.shape[1], self.Cf.shape[0]), system.controller.limits if system.controller else ()
         ends = {(i, j): pair for i, row in enumerate(limits) for j, pair in enumerate(row)}
         fixed = {at: low for at, (low, high) in ends.items() if low is not None and low == high}
         self.free = Matrix(shape, {at: ONE for at in ends if at not in fixed})
         self.fixed = self.Bf @ Matrix(shape, fixed) @ self.Cf
 
-    def fault(self, samples: Iterable[Sample]) -> _Fault | None:
-        size = self.system.size
-        listed = list(itertools.islice(samples, max(3, _SCREENING_WORK // size**3)))
+    def fault(self, listed: list[Sample]) -> _Fault | None:
+        size = self.Bf.shape[0]
         try:
             stack = np.array([self._closed(sample.center).floats() for sample in listed]).reshape(-1, size, size)
             with np.errstate(all="ignore"):

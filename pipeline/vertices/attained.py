@@ -5,16 +5,17 @@ from __future__ import annotations
 import itertools
 import random
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..exact.interval import Interval
+from ..exact.interval import Interval, total
 from ..exact.literals import LARGEST
 from ..exact.ranges import evaluate
 from ..exact.rational import ZERO, Matrix
 from ..model.irrational_ends import inside
-from ..model.system import EXACT, Equations
+from ..model.system import EXACT, Constraint, Equations, Goal, System
+from .blocks import Blocks
 from .symbolic import Jacobian, Place
 
 _WORK = 50_000
@@ -23,27 +24,77 @@ _STEPS = [Fraction(step) for step in ("0", "0.1", "0.5", "1", "2", "3", "10", "1
 
 @dataclass(frozen=True)
 class Sample:
-    """A matrix that lies within `radius` of `center`, entry by entry, and its name in a message."""
+    """A matrix that lies within `radius` of `center`, entry by entry, and its name in a message.
+
+    For a general system it comes with its own (Bf, Cf), exactly.
+    """
 
     name: str
     center: Matrix
     radius: Matrix | None = None
+    feedback: tuple[Matrix, Matrix] | None = None
 
 
-def attained(plant: Equations, count: int) -> Iterator[Sample]:
-    """At up to `count` points, the plain ones first. Each declared function is taken as a line through zero."""
-    jacobian = Jacobian(plant)
+def attained(system: System, count: int) -> Iterator[Sample]:
+    """At up to `count` points, the plain ones first.
+
+    A declared function is taken as a line through zero. One with a range is taken as all but flat, with short
+    stretches of its slope. Where the Jacobian depends on a driven input, every law passes through the point.
+    """
+    blocks = Blocks(replace(system, goal=Goal("monotone")))
+    plant, jacobian = blocks.plant, blocks.jacobian()
     algebra = jacobian.algebra
-    used = sorted({atom for term in jacobian.terms for atom in algebra.named_atoms(term.g)})
-    choices = {algebra.atoms[atom].name: _allowed(plant, algebra.atoms[atom].name, algebra.box[atom]) for atom in used}
+    used = {atom for term in jacobian.terms for atom in algebra.named_atoms(term.g)}
+    used |= {algebra.variables[name].atoms[0] for constraint in plant.constraints for name in constraint.row}
+    ranges = {algebra.atoms[atom].name: algebra.box[atom] for atom in sorted(used)}
+    choices = {name: _allowed(plant, name, ends) for name, ends in ranges.items()}
     choices |= {f"{name}'": _allowed(plant, name, slope) for name, slope in algebra.slopes.items()}
+    for name, function in plant.functions.items():
+        if function.range:
+            if not (inside(algebra.slopes[name], plant.formulas.get(name, EXACT)) or Interval.point(1)).has_zero:
+                return
+            values = algebra.values[name]
+            choices[f"{name}()"] = [Interval.point(v) for v in _candidates(values) if values.low < v < values.high]
+    if not used.isdisjoint(blocks.driven):
+        choices |= _on_every_law(system, plant, jacobian) or {"": []}
+    if not all(choices.values()):
+        return
     rng = random.Random(0)
-    plain = (tuple(values[k] for values in choices.values()) for k in range(3))
+    plain = (tuple(values[k % len(values)] for values in choices.values()) for k in range(3))
     drawn = (tuple(rng.choice(values) for values in choices.values()) for _ in itertools.count())
     count = min(count, max(3, _WORK // (1 + sum(20 + len(term.pattern) for term in jacobian.terms))))
-    for point in dict.fromkeys(itertools.islice(itertools.chain(plain, drawn), count)):
-        if sample := _at(jacobian, dict(zip(choices, point, strict=True))):
-            yield sample
+    for values in dict.fromkeys(itertools.islice(itertools.chain(plain, drawn), count)):
+        point = dict(zip(choices, values, strict=True))
+        if all(_meets(constraint, point) for constraint in plant.constraints) and (sample := _at(jacobian, point)):
+            yield from _with_feedback(blocks, sample) if system.general else [sample]
+
+
+def _meets(constraint: Constraint, point: dict[str, Interval]) -> bool:
+    return total(point[name] * Interval.point(gain) for name, gain in constraint.row.items()).high <= constraint.limit
+
+
+def _on_every_law(system: System, plant: Equations, jacobian: Jacobian) -> dict[str, list[Interval]] | None:
+    """The states and commands of a typed operating point; or, for u = F x, the origin."""
+    assert system.controller
+    names, point = [*plant.dynamics, *system.controller.inputs], plant.operating_point
+    if system.controller.kind != "state" or point == "auto":
+        return None
+    values = point if isinstance(point, Mapping) else dict.fromkeys(names, ZERO)
+    for name in names:
+        ends = inside(jacobian.algebra.box[jacobian.columns.index(name)], plant.formulas.get(name, EXACT))
+        if name not in values or ends is None or not ends.low <= values[name] <= ends.high:
+            return None
+    return {name: [Interval.point(values[name])] for name in names}
+
+
+def _with_feedback(blocks: Blocks, whole: Sample) -> Iterator[Sample]:
+    """Nothing, unless Bf and Cf are rational there."""
+    (A, maps), (radius, doubt) = (
+        blocks.split(whole.center),
+        blocks.split(whole.radius or whole.center * 0, offset=False),
+    )
+    if not doubt.Bf.entries and not doubt.Cf.entries:
+        yield Sample(whole.name, A, radius if radius.entries else None, (maps.Bf, maps.Cf))
 
 
 def _allowed(plant: Equations, name: str, outer: Interval) -> list[Interval]:
@@ -71,9 +122,11 @@ def _at(jacobian: Jacobian, point: dict[str, Interval]) -> Sample | None:
         key = atom.name if atom.kind == "variable" else f"{atom.name}'"
         if key in point:
             box[index] = point[key]
-        if atom.kind == "value":
+        if atom.kind == "value" and f"{atom.name}()" in point:
+            box[index] = point[f"{atom.name}()"]
+        elif atom.kind == "value":
             box[index] *= algebra.natural(atom.operands[0], box)
-    shape = len(jacobian.states), len(jacobian.states)
+    shape = jacobian.constant.shape
     middles, radii = defaultdict(Fraction, jacobian.constant.entries), defaultdict[Place, Fraction](Fraction)
     for term in jacobian.terms:
         ranges = algebra.atom_ranges(term.g, box)

@@ -19,6 +19,10 @@ def contains(outer: Enclosure, inner: Enclosure) -> bool:
     """True is a proof. False may also mean that the question is too large to settle."""
     if outer == inner:
         return True
+    if outer.kept != inner.kept:
+        return False
+    if outer.maps or inner.maps:
+        return bool(outer.maps and inner.maps) and _contains_with_maps(outer, inner)
     if outer.affine:
         center = outer.matrices[0]
         return all(_spans(outer.directions, [A - center, *inner.directions]) for A in inner.nominal)
@@ -30,6 +34,32 @@ def contains(outer: Enclosure, inner: Enclosure) -> bool:
         if corner not in listed and not _in_hull(outer.matrices, corner):
             return False
     return True
+
+
+def _contains_with_maps(outer: Enclosure, inner: Enclosure) -> bool:
+    """While one side of the feedback is the same throughout, the closed loop is linear in all the rest."""
+    if not outer.affine and not inner.affine:
+        listed = set(zip(outer.matrices, outer.maps, strict=True))
+        if listed.issuperset(zip(inner.matrices, inner.maps, strict=True)):
+            return True
+    every = (*outer.maps, *inner.maps)
+    if len({tuple(M.shape for M in vars(maps).values()) for maps in every}) > 1:
+        return False
+    for fixed, moving in ((("Cf", "Dy"), ("Bf", "Df")), (("Bf", "Df"), ("Cf", "Dy"))):
+        if len({tuple(getattr(maps, name) for name in fixed) for maps in every}) == 1:
+            return contains(*(_stacked(side, ("B", "C", "D", *moving)) for side in (outer, inner)))
+    return False
+
+
+def _stacked(enclosure: Enclosure, names: Sequence[str]) -> Enclosure:
+    """With these maps along the diagonal of each matrix."""
+    matrices = []
+    for M, maps in zip(enclosure.matrices, enclosure.maps, strict=True):
+        for block in (getattr(maps, name) for name in names):
+            shifted = {(M.shape[0] + i, M.shape[1] + j): x for (i, j), x in block.entries.items()}
+            M = Matrix(M.padded(*block.shape).shape, {**M.entries, **shifted})
+        matrices.append(M)
+    return Enclosure(tuple(matrices), enclosure.affine)
 
 
 def _in_hull(vertices: Sequence[Matrix], A: Matrix) -> bool:

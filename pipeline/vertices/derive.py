@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import InputError
-from ..exact.guards import prove_defined
+from ..exact.bounds import WORK
 from ..exact.interval import Interval, round_outward, total
 from ..exact.literals import LARGEST
-from ..exact.polytope import corners
+from ..exact.polytope import Slab, corners
 from ..exact.quotient import Quotient
 from ..exact.ranges import connected
 from ..exact.rational import ONE, ZERO, Matrix
 from ..messages import quote
 from ..model.system import Equations, System
 from .angles import exact_signs
+from .blocks import Blocks
 from .enclosure import Enclosure
-from .symbolic import Jacobian, Pattern, Place, Term, in_equation, parallel
+from .symbolic import Jacobian, Pattern, Place, Term, parallel, range_of
 
 _DIGITS = 5
 _MOST_VERTICES = 32
@@ -35,37 +37,52 @@ class _Direction:
     values: Interval
 
 
-def enclose(system: System) -> Enclosure:
-    """Listed matrices as they are. For equations, vertices when they are few, otherwise center and directions."""
+def enclose(system: System, most_vertices: int | None = None, budget: int = WORK) -> Enclosure:
+    """Listed matrices as they are. For equations, vertices when they are few, otherwise center and directions.
+
+    Corners that are cut off, and pairs of a driven and a measured side, may take the count to twice `most_vertices`.
+    A smaller `budget` of work gives looser bounds sooner.
+    """
     if not isinstance(system.plant, Equations):
         return Enclosure(system.plant)
-    jacobian = Jacobian(system.plant)
-    for state, guards in jacobian.guards.items():
-        with in_equation(state):
-            prove_defined(jacobian.bounder, guards, system.n)
+    blocks = Blocks(system)
+    jacobian = blocks.jacobian(budget)
+    jacobian.prove_defined()
     # Only now: subdivision needs the equations to be defined on the whole of the rounded box.
     jacobian.bounder.restrict(exact_signs(jacobian.algebra, system.plant.formulas))
     directions = _directions(jacobian, jacobian.terms)
     tangled = _tangled_entries(jacobian, directions)
-    limit = _MOST_VERTICES if system.n <= _FEW_STATES else _MOST_VERTICES_BEYOND
-    if not _listable(directions, limit):
-        directions, tangled = _set_apart(jacobian, directions, tangled), {}
+    limit = most_vertices or (_MOST_VERTICES if system.n <= _FEW_STATES else _MOST_VERTICES_BEYOND)
+    if _listable(directions, limit):
+        listed = _checked(jacobian, _vertices(jacobian, directions, tangled, limit))
+        paired = blocks.enclosure(listed) if system.general else listed
+        if len(paired.matrices) <= 2 * limit:
+            return paired
+    directions = _set_apart(jacobian, directions, tangled)
     if unbounded := [direction for direction in directions if not direction.values.finite]:
         # No domain would cure a declared function's value, so that is named first.
         raise _unbounded(jacobian, max(unbounded, key=lambda direction: _has_value(jacobian, direction.parts)))
-    enclosure = _assemble(jacobian.constant, directions, tangled, limit)
+    if not system.general and _listable(directions, limit):
+        return _checked(jacobian, _vertices(jacobian, directions, {}, limit))
+    base = jacobian.constant
+    swings = [Matrix(base.shape, d.pattern) * d.values.radius for d in directions if d.values.radius]
+    whole = Enclosure((_shifted(base, directions, [d.values.middle for d in directions]), *swings), affine=True)
+    return blocks.enclosure(_checked(jacobian, whole)) if system.general else _checked(jacobian, whole)
+
+
+def _checked(jacobian: Jacobian, enclosure: Enclosure) -> Enclosure:
     for M in enclosure.matrices:
         for (i, j), value in M.entries.items():
-            if abs(value) > LARGEST:
-                with in_equation(jacobian.states[i]):
-                    raise InputError(f"its slope in {quote(jacobian.states[j])} is too large, past the limit of 1e300")
+            if value.numerator.bit_length() > 900 and abs(value) > LARGEST:
+                with jacobian.in_row(i):
+                    raise InputError(f"its slope in {quote(jacobian.columns[j])} is too large, past the limit of 1e300")
     return enclosure
 
 
 def _directions(jacobian: Jacobian, terms: list[Term]) -> list[_Direction]:
     directions = []
     for pattern, members in parallel(terms):
-        with in_equation(jacobian.states[min(pattern)[0]]):
+        with jacobian.in_row(min(pattern)[0]):
             values = total(
                 jacobian.bounder.bound_sum(term.g, term.parts) * Interval.point(scale) for scale, term in members
             )
@@ -90,8 +107,8 @@ def _tangled_entries(jacobian: Jacobian, directions: list[_Direction]) -> dict[P
     for at, group in movers.items():
         if len(group) > 1 and len(connected(group, lambda direction: variables[id(direction)])) < len(group):
             parts = [part * direction.pattern[at] for direction in group for part in direction.parts]
-            with in_equation(jacobian.states[at[0]]):
-                values = total(jacobian.bounder.bound_sum(g, pieces) for g, pieces in jacobian.sum_of(parts))
+            with jacobian.in_row(at[0]):
+                values = range_of(jacobian.bounder, parts)
             apart = total(direction.values * Interval.point(direction.pattern[at]) for direction in group)
             if (values := round_outward(values, _DIGITS) & apart) != apart:
                 tangled[at] = _Direction({at: ONE}, parts, values)
@@ -112,30 +129,46 @@ def _set_apart(jacobian: Jacobian, directions: list[_Direction], tangled: dict[P
     return [direction for direction in rest if direction.pattern] + list(alone.values())
 
 
-def _assemble(base: Matrix, directions: list[_Direction], tangled: dict[Place, _Direction], limit: int) -> Enclosure:
-    def shifted(moves: list[_Direction], amounts: list[Fraction]) -> Matrix:
-        entries = defaultdict(Fraction, base.entries)
-        for direction, amount in zip(moves, amounts, strict=True):
-            for at, value in direction.pattern.items():
-                entries[at] += amount * value
-        return Matrix(base.shape, entries)
+def _shifted(base: Matrix, moves: list[_Direction], amounts: list[Fraction]) -> Matrix:
+    entries = defaultdict(Fraction, base.entries)
+    for direction, amount in zip(moves, amounts, strict=True):
+        for at, value in direction.pattern.items():
+            entries[at] += amount * value
+    return Matrix(base.shape, entries)
 
-    if _listable(directions, limit):
-        moving = [d for d in directions if d.values.radius]
-        still = [d for d in directions if not d.values.radius]
-        base = shifted(still, [d.values.middle for d in still])
-        slabs = []
-        for at, own in tangled.items():
-            offset = total(d.values * Interval.point(-d.pattern.get(at, ZERO)) for d in still)
-            slabs.append((tuple(d.pattern.get(at, ZERO) for d in moving), own.values + offset))
-        points = corners([d.values for d in moving], slabs, 2 * limit)
-        return Enclosure(tuple(dict.fromkeys(shifted(moving, list(point)) for point in points)))
-    swings = [Matrix(base.shape, d.pattern) * d.values.radius for d in directions if d.values.radius]
-    return Enclosure((shifted(directions, [d.values.middle for d in directions]), *swings), affine=True)
+
+def _vertices(
+    jacobian: Jacobian, directions: list[_Direction], tangled: dict[Place, _Direction], limit: int
+) -> Enclosure:
+    moving = [d for d in directions if d.values.radius]
+    still = [d for d in directions if not d.values.radius]
+    base = _shifted(jacobian.constant, still, [d.values.middle for d in still])
+    slabs = _shared_kinks(jacobian, moving)
+    for at, own in tangled.items():
+        offset = total(d.values * Interval.point(-d.pattern.get(at, ZERO)) for d in still)
+        slabs.append((tuple(d.pattern.get(at, ZERO) for d in moving), own.values + offset))
+    points = corners([d.values for d in moving], slabs, 2 * limit)
+    return Enclosure(tuple(dict.fromkeys(_shifted(base, moving, list(point)) for point in points)))
+
+
+def _shared_kinks(jacobian: Jacobian, moving: list[_Direction]) -> list[Slab]:
+    """Directions that one kink switches move together: of the arguments of a `min`, only one has a slope."""
+    algebra, slabs = jacobian.algebra, []
+    steps = [{k for part in d.parts for k in part.atoms if algebra.atoms[k].kind == "step"} for d in moving]
+    for i, j in itertools.combinations(range(len(moving)), 2):
+        for sign in (1, -1) if steps[i] & steps[j] else ():
+            gains = {i: 1 / moving[i].values.radius, j: sign / moving[j].values.radius}
+            values = range_of(jacobian.bounder, [part * gain for k, gain in gains.items() for part in moving[k].parts])
+            slabs.append((tuple(gains.get(k, ZERO) for k in range(len(moving))), round_outward(values, _DIGITS)))
+    return slabs
 
 
 def _has_value(jacobian: Jacobian, parts: list[Quotient]) -> bool:
-    return any(jacobian.algebra.atoms[atom].kind == "value" for part in parts for atom in part.atoms)
+    return any(_is_loose_value(jacobian, atom) for part in parts for atom in part.atoms)
+
+
+def _is_loose_value(jacobian: Jacobian, atom: int) -> bool:
+    return jacobian.algebra.atoms[atom].kind == "value" and not jacobian.algebra.box[atom].finite
 
 
 def _unbounded(jacobian: Jacobian, direction: _Direction) -> InputError:
@@ -143,16 +176,22 @@ def _unbounded(jacobian: Jacobian, direction: _Direction) -> InputError:
     culprits = [part for part in direction.parts if not jacobian.bounder.bound(part).finite] or direction.parts
     g = max(culprits, key=lambda part: _has_value(jacobian, [part]))
     free = sorted(algebra.free_atoms(g))
-    states = [atom for atom in free if atom < len(jacobian.states)]
+    states = [atom for atom in free if atom < len(jacobian.columns)]
     loose = [atom for atom in states if not algebra.box[atom].finite]
     names = ", ".join(quote(algebra.atoms[atom].name) for atom in (loose or states)[:5])
-    if _has_value(jacobian, [g]) or (not loose and any(algebra.atoms[atom].kind == "value" for atom in free)):
-        advice = "a declared function's value may not multiply a state, since its slope does not bound it; write it out"
+    endless = {algebra.atoms[atom].kind for atom in free if not algebra.box[atom].finite}
+    if _has_value(jacobian, [g]) or (not loose and "value" in endless):
+        advice = (
+            "a declared function's value may not multiply a state, since its slope does not bound it; "
+            "give it a `range`, or write it out"
+        )
+    elif not loose and "variable" in endless:
+        advice = "time has no end, so for a part that grows with it use a parameter with a range"
     elif not states:
         advice = "its constants are too large"
-    elif algebra.is_smooth(g, algebra.atom_ranges(g, algebra.box)):
+    elif algebra.is_smooth(g, algebra.atom_ranges(g, algebra.box)) or (loose and not g.denominator.atoms):
         advice = f"give {names} a {'finite' if loose else 'smaller'} `domain`"
     else:
         advice = f"give {names} a {'finite ' if loose else ''}`domain` that stays clear of where the slope is infinite"
-    place, term, state = quote(jacobian.states[i])[1:-1], quote(algebra.show(g)), quote(jacobian.states[j])
-    return InputError(f"dynamics.{place}: the term {term} of its slope in {state} is unbounded; {advice}")
+    term, column = quote(algebra.show(g)), quote(jacobian.columns[j])
+    return InputError(f"{jacobian.place(i)}: the term {term} of its slope in {column} is unbounded; {advice}")

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..errors import InputError
-from ..exact.algebra import Algebra
-from ..exact.bounds import Bounder
-from ..exact.expression import Call, Expression, Name, Number, Power, Product, Sum, parse_expression, walk
-from ..exact.interval import INFINITY, Interval
+from ..exact.algebra import Algebra, Guard
+from ..exact.bounds import WORK, Bounder
+from ..exact.definitions import Definitions
+from ..exact.expression import TIME, Expression
+from ..exact.guards import prove_defined
+from ..exact.interval import INFINITY, Interval, total
 from ..exact.quotient import Quotient, TooLarge, add_all
 from ..exact.ranges import connected
-from ..exact.rational import ONE, ZERO, Matrix
+from ..exact.rational import ZERO, Matrix
+from ..exact.restrictions import Restriction, has_interior, tightened
+from ..exact.summands import Summands
 from ..messages import quote
-from ..model.system import Equations
+from ..model.system import Equations, Range
 
 Place = tuple[int, int]
 Pattern = dict[Place, Fraction]
-_MAX_SUMMANDS = 3000
 
 
 @dataclass(frozen=True)
@@ -33,72 +36,136 @@ class Term:
     parts: tuple[Quotient, ...] = ()
 
 
-def _algebra_of(plant: Equations) -> Algebra:
-    """The states are its first atoms, in their order."""
-    ranges = {}
-    for name in plant.dynamics:
-        low, high = plant.domain.get(name, (None, None))
-        ranges[name] = Interval(-INFINITY if low is None else low, INFINITY if high is None else high)
+def bounder_of(plant: Equations, budget: int = WORK) -> Bounder:
+    """For the plant's domain and constraints, on a new algebra.
+
+    The first atoms are the states and then the inputs, in their order; then come the uncertain parameters, and time.
+    """
+    definitions = Definitions(plant.definitions, plant.bodies)
+    ranges = {name: _interval(plant.domain.get(name)) for name in (*plant.dynamics, *plant.inputs)}
     ranges |= {name: Interval(low, high) for name, (low, high) in sorted(plant.parameters.items()) if low != high}
     fixed = {name: low for name, (low, high) in plant.parameters.items() if low == high}
+    if TIME not in ranges and TIME not in fixed and TIME not in definitions:
+        ranges[TIME] = Interval(ZERO, INFINITY)
+    restrictions = []
+    for constraint in plant.constraints:
+        parts = (Quotient.atom(j) * constraint.row[name] for j, name in enumerate(ranges) if name in constraint.row)
+        restrictions.append(Restriction.nonnegative(-add_all(parts) + constraint.limit))
+    box = dict(enumerate(ranges.values()))
+    if restrictions and not has_interior(box, restrictions):
+        raise InputError("constraints: they leave nothing of the domain, or only a set with no interior")
+    ranges = dict(zip(ranges, tightened(box, restrictions).values(), strict=True))
     slopes = {name: Interval(*function.slope) for name, function in plant.functions.items()}
-    return Algebra(ranges, fixed, slopes)
+    values = {name: _interval(function.range) for name, function in plant.functions.items()}
+    return Bounder(Algebra(ranges, fixed, slopes, definitions, values), restrictions, budget=budget)
 
 
-@contextmanager
-def in_equation(state: str) -> Iterator[None]:
-    """Names the equation in an error."""
-    place = f"dynamics.{quote(state)[1:-1]}"
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{place}: the expression is nested too deeply, near the limit of 100 levels") from None
+def _interval(ends: Range | None) -> Interval:
+    low, high = ends or (None, None)
+    return Interval(-INFINITY if low is None else low, INFINITY if high is None else high)
+
+
+def sum_of(algebra: Algebra, parts: list[Quotient]) -> list[tuple[Quotient, tuple[Quotient, ...]]]:
+    """The parts, with those that share a variable added up into one function unless that is too large."""
+    sums: list[tuple[Quotient, tuple[Quotient, ...]]] = []
+    for group in connected(parts, algebra.free_atoms):
+        try:
+            sums.append((add_all(group), tuple(group)))
+        except TooLarge:
+            sums += [(part, ()) for part in group]
+    return sums
+
+
+def parts_of(bounder: Bounder, text: str) -> list[Quotient]:
+    """Functions whose sum is this expression of the plant, wherever the guards that it adds to the algebra hold."""
+    algebra = bounder.algebra
+    multiples = Summands(algebra).of(algebra.definitions.parse(text))
+    return [part * scale for scale, tree in multiples for part in bounder.summands(algebra.convert(tree))]
+
+
+def range_of(bounder: Bounder, parts: list[Quotient]) -> Interval:
+    """Of their sum."""
+    return total(bounder.bound_sum(g, pieces) for g, pieces in sum_of(bounder.algebra, parts))
 
 
 class Jacobian:
-    """`constant` + Σ term.g · term.pattern, wherever the `guards` of each equation hold."""
+    """`constant` + Σ term.g · term.pattern, wherever the `guards` of each row hold.
 
-    def __init__(self, plant: Equations) -> None:
-        self.states = list(plant.dynamics)
-        self.algebra = _algebra_of(plant)
-        self.bounder = Bounder(self.algebra)
-        self.guards = {}
+    Its rows are the dynamics and then the expressions `rows`. Its columns are the states and then the inputs. Only
+    the places that are `wanted` are filled. `guards` has an entry for each state, then one under the number of each
+    further row.
+    """
+
+    def __init__(
+        self,
+        plant: Equations,
+        rows: Sequence[str] = (),
+        wanted: Callable[[int, int], bool] = lambda i, j: True,
+        budget: int = WORK,
+    ) -> None:
+        self.states, self.columns = list(plant.dynamics), [*plant.dynamics, *plant.inputs]
+        self.texts = [*plant.dynamics.values(), *rows]
+        self.bounder = bounder_of(plant, budget=budget)
+        self.algebra = self.bounder.algebra
+        self.guards: dict[str, list[Guard]] = {}
         self._constant: Pattern = defaultdict(Fraction)
-        self._gradients: dict[Expression, list[tuple[int, Quotient]]] = {}
+        self._values: dict[Expression, Quotient] = {}
+        self._slopes: dict[tuple[Expression, int], list[Quotient]] = {}
+        summands = Summands(self.algebra)
         found: dict[Quotient, Pattern] = defaultdict(lambda: defaultdict(Fraction))
-        for i, (state, text) in enumerate(plant.dynamics.items()):
-            with in_equation(state):
-                for scale, summand in summands(self.algebra, parse_expression(text)):
-                    for j, g in self._gradient(summand):
-                        found[g][i, j] += scale
-            self.guards[state], self.algebra.guards = list(self.algebra.guards), {}
+        for i, text in enumerate(self.texts):
+            with self.in_row(i):
+                for scale, summand in summands.of(self.algebra.definitions.parse(text)):
+                    for j in self._variables(summand):
+                        for g in self._slope(summand, j) if wanted(i, j) else ():
+                            found[g][i, j] += scale
+            label = self.states[i] if i < len(self.states) else str(i)
+            self.guards[label], self.algebra.guards = list(self.algebra.guards), {}
         self.terms = self._linked(Term(g, pattern) for g, pattern in found.items())
         while len(fewer := self._linked(self._summed(self.terms))) < len(self.terms):
             self.terms = fewer
 
     @property
     def constant(self) -> Matrix:
-        return Matrix((len(self.states), len(self.states)), self._constant)
+        return Matrix((len(self.texts), len(self.columns)), self._constant)
 
-    def sum_of(self, parts: list[Quotient]) -> list[tuple[Quotient, tuple[Quotient, ...]]]:
-        """The parts, with those that share a variable added up into one function unless that is too large."""
-        sums: list[tuple[Quotient, tuple[Quotient, ...]]] = []
-        for group in connected(parts, self.algebra.free_atoms):
-            try:
-                sums.append((add_all(group), tuple(group)))
-            except TooLarge:
-                sums += [(part, ()) for part in group]
-        return sums
+    def parts(self, text: str) -> list[Quotient]:
+        """Functions whose sum is this expression. If it is none of the rows, its guards are left in the algebra."""
+        return parts_of(self.bounder, text)
 
-    def _gradient(self, summand: Expression) -> list[tuple[int, Quotient]]:
-        if summand not in self._gradients:
-            f = self.algebra.convert(summand)
-            states = sorted(atom for atom in self.algebra.named_atoms(f) if atom < len(self.states))
-            slopes = [(j, self.algebra.derivative(f, j)) for j in states]
-            self._gradients[summand] = [(j, part) for j, g in slopes for part in self.bounder.summands(g)]
-        return self._gradients[summand]
+    def place(self, i: int) -> str:
+        """A row's name in a message."""
+        return (
+            f"dynamics.{quote(self.states[i])[1:-1]}" if i < len(self.states) else f"the output {quote(self.texts[i])}"
+        )
+
+    @contextmanager
+    def in_row(self, i: int) -> Iterator[None]:
+        """Names the row in an error."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.place(i)}: {error}") from None
+        except RecursionError:
+            raise InputError(
+                f"{self.place(i)}: the expression is nested too deeply, near the limit of 100 levels"
+            ) from None
+
+    def prove_defined(self) -> None:
+        """Raises InputError unless each row is defined and continuous on the whole domain."""
+        for i, guards in enumerate(self.guards.values()):
+            with self.in_row(i):
+                prove_defined(self.bounder, guards, len(self.columns))
+
+    def _variables(self, summand: Expression) -> list[int]:
+        if summand not in self._values:
+            self._values[summand] = self.algebra.convert(summand)
+        return sorted(atom for atom in self.algebra.named_atoms(self._values[summand]) if atom < len(self.columns))
+
+    def _slope(self, summand: Expression, j: int) -> list[Quotient]:
+        if (summand, j) not in self._slopes:
+            self._slopes[summand, j] = self.bounder.summands(self.algebra.derivative(self._values[summand], j))
+        return self._slopes[summand, j]
 
     def _linked(self, terms: Iterable[Term]) -> list[Term]:
         """One term for all functions a·g + b of the same g."""
@@ -123,7 +190,7 @@ class Jacobian:
             if len(members) == 1:
                 yield members[0][1]
                 continue
-            for g, parts in self.sum_of([term.g * scale for scale, term in members]):
+            for g, parts in sum_of(self.algebra, [term.g * scale for scale, term in members]):
                 yield Term(g, pattern, parts)
 
 
@@ -136,62 +203,3 @@ def parallel(terms: Iterable[Term]) -> list[tuple[Pattern, list[tuple[Fraction, 
         pattern, members = groups.setdefault(key, (dict(sorted(key)), []))
         members.append((term.pattern[at] / pattern[at], term))
     return list(groups.values())
-
-
-def summands(algebra: Algebra, tree: Expression) -> list[tuple[Fraction, Expression]]:
-    """The expression as a sum of multiples, such as one for each reaction.
-
-    A bracket that holds a polynomial, like (total - y), stays whole in a product: it often carries the sign.
-    """
-    found: list[tuple[Fraction, Expression]] = []
-    pending = [(ONE, tree)]
-    while pending:
-        if len(found) + len(pending) > 2 * _MAX_SUMMANDS:
-            raise TooLarge(f"the expression expands past the limit of {2 * _MAX_SUMMANDS:,} terms")
-        scale, node = pending.pop()
-        if isinstance(node, Sum):
-            pending += [(scale * sign, part) for sign, part in reversed(node.parts)]
-        elif isinstance(node, Product):
-            scale, rest = _without_numbers(algebra, scale, node)
-            opened = [k for k, (sign, part) in enumerate(rest) if sign > 0 and _worth_opening(algebra, part)]
-            if len(rest) == 1 and rest[0][0] > 0:
-                pending.append((scale, rest[0][1]))
-            elif 0 < len(opened) <= 3 and isinstance(bracket := rest[opened[0]][1], Sum):
-                others = (*rest[: opened[0]], *rest[opened[0] + 1 :])
-                pending += [(scale * sign, Product(((1, part), *others))) for sign, part in reversed(bracket.parts)]
-            else:
-                found.append((scale, Product(tuple(rest)) if rest else Number(ONE, "1")))
-        else:
-            found.append((scale, node))
-    return found
-
-
-def _number(algebra: Algebra, node: Expression) -> Fraction | None:
-    if isinstance(node, Name):
-        return algebra.fixed.get(node.name)
-    return node.value if isinstance(node, Number) else None
-
-
-def _without_numbers(algebra: Algebra, scale: Fraction, node: Product) -> tuple[Fraction, list[tuple[int, Expression]]]:
-    rest = []
-    for sign, part in node.parts:
-        number = _number(algebra, part)
-        if (
-            number is None
-            or (number == ZERO and sign < 0)
-            or scale.numerator.bit_length() + scale.denominator.bit_length() > 4000
-        ):
-            rest.append((sign, part))
-        else:
-            scale = scale * number if sign > 0 else scale / number
-    return scale, rest
-
-
-def _worth_opening(algebra: Algebra, node: Expression) -> bool:
-    """A sum with functions or fractions in it, which one common denominator would tangle."""
-    return isinstance(node, Sum) and any(
-        isinstance(part, Call)
-        or (isinstance(part, Power) and not isinstance(part.exponent, Number))
-        or (isinstance(part, Product) and any(s < 0 and _number(algebra, p) is None for s, p in part.parts))
-        for part in walk(node)
-    )

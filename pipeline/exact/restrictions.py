@@ -1,0 +1,100 @@
+"""What cuts a box: linear constraints, or the side of a kink."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from .interval import INFINITY, REALS, Interval, total
+from .monotone_bounds import relax
+from .quotient import Quotient, TooLarge
+from .ranges import Box, connected, evaluate
+from .rational import ONE, ZERO
+from .simplex import Row, greatest
+
+_MOST_PIVOTS, _MOST_IN_PROGRAMME = 4, 16
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """`core` lies in `ends`. Restrictions of one function, up to scale and offset, have the same core."""
+
+    core: Quotient
+    ends: Interval
+
+    @staticmethod
+    def nonnegative(g: Quotient) -> Restriction:
+        core, offset = g.without_offset()
+        return Restriction(core * (1 / core.lead), Interval(-offset, INFINITY) * Interval.point(1 / core.lead))
+
+    @property
+    def sides(self) -> list[Quotient]:
+        """The functions that it keeps from being negative."""
+        ends = ((self.ends.low, 1), (self.ends.high, -1))
+        return [(self.core - end) * sign for end, sign in ends if not isinstance(end, float)]
+
+
+def linear_row(g: Quotient) -> tuple[dict[int, Fraction], Fraction] | None:
+    """Each atom's gain, and the offset, if g is linear in its atoms."""
+    if g.denominator.atoms or g.top.total_degree() > 1:
+        return None
+    return {atom: value for value, powers in g.monomials() for atom in powers}, g.without_offset()[1]
+
+
+def tightened(box: Box, restrictions: Sequence[Restriction]) -> dict[int, Interval]:
+    """The box, with each side drawn in as far as one linear restriction at a time shows it can be."""
+    box = dict(box)
+    for each in (*restrictions, *restrictions):
+        row, _ = linear_row(each.core) or ({}, ZERO)
+        if row.keys() <= box.keys():
+            shares = {atom: box[atom] * Interval.point(gain) for atom, gain in row.items()}
+            for atom, gain in row.items():
+                others = total(share for k, share in shares.items() if k != atom)
+                ends = box[atom] & (each.ends + -others) * Interval.point(1 / gain)
+                box[atom] = ends if ends.low <= ends.high else box[atom]
+    return box
+
+
+def has_interior(box: Box, restrictions: Sequence[Restriction]) -> bool:
+    """For restrictions that are linear in atoms of the box."""
+    margin = max(box) + 1
+    rows = [({**row, margin: ONE}, limit) for row, limit in _inequalities(box, restrictions)]
+    return greatest({margin: ONE}, rows) > 0
+
+
+def bounds_within(g: Quotient, ranges: Box, restrictions: Sequence[Restriction]) -> Iterator[Interval]:
+    """Of g, while its atoms and those of the restrictions lie in `ranges`."""
+    core, offset = g.without_offset()
+    for each in restrictions:
+        if core * (1 / core.lead) == each.core:
+            yield each.ends * Interval.point(core.lead) + Interval.point(offset)
+    linear = [each for each in restrictions if linear_row(each.core)]
+    groups = connected(linear, lambda each: each.core.atoms)
+    near = [each for group in groups if any(set(e.core.atoms) & set(g.atoms) for e in group) for each in group]
+    atoms = {*g.atoms, *(atom for each in near for atom in each.core.atoms)}
+    if near and (line := linear_row(g)) and len(atoms) + len(near) <= 2 * _MOST_IN_PROGRAMME:
+        rows = _inequalities({atom: ranges[atom] for atom in atoms}, near, g.atoms)
+        low, high = -greatest({k: -a for k, a in line[0].items()}, rows), greatest(line[0], rows)
+        yield Interval(low, high) + Interval.point(offset) if low <= high else REALS
+        return
+    for each in near:
+        # The restricted sum takes the place of one of its atoms, so that a sign which it carries is kept exactly.
+        shared = [atom for atom in each.core.atoms if atom in g.atoms]
+        ends = each.ends & evaluate(each.core, ranges)
+        for atom in shared[:_MOST_PIVOTS] if shared[1:] and ends.low <= ends.high else ():
+            own, gain = Quotient.atom(atom), each.core.partial(atom).lead
+            with suppress(TooLarge, ZeroDivisionError):
+                yield relax(g.substitute({atom: (own - each.core) * (1 / gain) + own}), {**ranges, atom: ends})
+
+
+def _inequalities(
+    box: Box, restrictions: Sequence[Restriction], more: Sequence[int] = ()
+) -> list[tuple[Row, Fraction]]:
+    slabs = [(line[0], each.ends) for each in restrictions if (line := linear_row(each.core))]
+    slabs += [({atom: ONE}, box[atom]) for atom in sorted({*more, *(atom for row, _ in slabs for atom in row)})]
+    rows: list[tuple[Row, Fraction]] = [(row, ends.high) for row, ends in slabs if not isinstance(ends.high, float)]
+    return rows + [
+        ({k: -a for k, a in row.items()}, -ends.low) for row, ends in slabs if not isinstance(ends.low, float)
+    ]
