@@ -127,6 +127,8 @@ def _unsettled(balance: Balance, path: Array, first: Array) -> Ending:
         culprit = int(np.where(turning, swing / balance.typical, 0).argmax())
         center = balance.solve(late.mean(axis=0), states, -anywhere, anywhere)
         fading = swing[culprit] < 0.98 * np.ptp(earlier[:, culprit])
+        # An implicit method can keep up a faint oscillation that the plant does not have.
+        fading |= (swing <= 1e-5 * balance.typical).all()
         if center is not None and fading and not balance.growth(center):
             among = (late.min(axis=0) - swing <= center) & (center <= late.max(axis=0) + swing)
             if among[turning].all():
