@@ -96,6 +96,13 @@ class Result:
         return (self.network or self.design).interrupted
 
     @property
+    def skipped(self) -> tuple[str, ...]:
+        """What the input held that was not used."""
+        network = self.network.network if self.network else None
+        parts = [network.skipped, *(kind.system.skipped for kind in network.kinds)] if network else []
+        return tuple(dict.fromkeys(what for part in parts or [self.system.skipped] for what in part))
+
+    @property
     def _designs(self) -> list[Design]:
         return [kind.design for kind in self.network.kinds] if self.network else [self.design]
 
@@ -121,6 +128,7 @@ class Result:
             "lp_count": self.lp_count,
             "interrupted": self.interrupted,
             "notes": list(self.notes),
+            "skipped": list(self.skipped),
             "states": list(self.system.state_names),
             "operating_point": {name: _float(x) for name, x in point.items()} if point else None,
             **(_proved(self.certificate) if self.certificate else {}),

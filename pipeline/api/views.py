@@ -52,6 +52,11 @@ class BaseResult(Displayed):
         """`global`, or `domain` if the proof holds only inside the system's domain."""
         return self._result.scope.name
 
+    @property
+    def skipped(self) -> tuple[str, ...]:
+        """What the input held that was not used, such as a title, a variable or an attribute."""
+        return self._result.skipped
+
     def __bool__(self) -> bool:
         return self.certified
 

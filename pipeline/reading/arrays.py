@@ -17,9 +17,11 @@ from numpy.typing import NDArray
 from ..errors import InputError, unmasking_interrupts
 from ..messages import quote
 from .files import MAX_BYTES, MEGABYTE, read_bytes
-from .matlab import PLAIN, list_variables
+from .matlab import PLAIN, Variable, check_sparse, list_variables, with_fields
+from .skips import skip_names, skipping_in
 
 MAX_ENTRIES = 2_500_000
+_SPARSE = "the sparse matrix"
 
 
 def load_npy(path: Path) -> NDArray[Any]:
@@ -29,47 +31,66 @@ def load_npy(path: Path) -> NDArray[Any]:
 
 
 class Archive:
-    """The named arrays of a .mat or .npz file, each read when it is asked for."""
+    """The variables of a .mat or .npz file, each read when it is asked for. A struct's field is `struct.field`."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._data = path, read_bytes(path)
-        with reading(path):
+        with reading(path), skipping_in(path.name):
             self._variables = list_variables(self._data, path.name) if path.suffix.lower() == ".mat" else None
             self.names = self._list_npz() if self._variables is None else list(self._variables)
 
-    def find(self, name: str) -> str | None:
-        """The variable of that name; failing that, the one that differs from it only in letter case."""
-        alike = [key for key in self.names if key.casefold() == name.casefold()]
-        return name if name in alike else alike[0] if len(alike) == 1 else None
+    def open_structs(self) -> None:
+        """Put each struct's fields in its place."""
+        if self._variables is not None:
+            with reading(self.path):
+                self._variables = with_fields(self._variables)
+            self.names = list(self._variables)
 
-    def read(self, name: str) -> NDArray[Any]:
-        key = self.find(name)
-        if key is None:
-            held = ", ".join(map(quote, self.names[:10])) or "no plain matrix"
-            raise InputError(f"{self.path.name} has no variable {quote(name)} (it holds {held}); {PLAIN}")
-        label = f"{quote(key)} in {self.path.name}"
+    def read(self, name: str) -> Any:
+        """An array; or a list of them, for a cell array."""
+        label = f"{quote(name)} in {self.path.name}"
         with reading(self.path):
             if self._variables is None:
-                return self._read_npz(key, label)
-            _check_size(self._variables[key].shape, label)
-            array = self._variables[key].load(label)
-            array = array.toarray() if hasattr(array, "toarray") else array
-            # MATLAB stacks matrices along the last axis.
-            return real_array(np.moveaxis(array, 2, 0) if array.ndim == 3 else array, label)
+                return self._read_npz(name, label)
+            variable = self._variables[name]
+            if variable.kind != "cell":
+                return _matlab_array(variable, label)
+            cells = list(variable.members(label).values())
+            _check_size((sum(math.prod(cell.shape) for cell in cells),), label)
+            return [_matlab_array(cell, f"a cell of {label}") for cell in cells]
 
     def _list_npz(self) -> list[str]:
         with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
-            return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+            members = archive.namelist()
+        skip_names("member", (name for name in members if not name.endswith(".npy")))
+        names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
+        return [_SPARSE] if {"format", "shape", "data"} <= set(names) and "A" not in names else names
 
     def _read_npz(self, key: str, label: str) -> NDArray[Any]:
         with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
-            member = archive.getinfo(f"{key}.npy")
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            members = archive.infolist() if key == _SPARSE else [archive.getinfo(f"{key}.npy")]
+            if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
                 raise InputError(f"{label} is compressed in a way that numpy.savez does not write")
-            if member.file_size > MAX_BYTES:
+            if sum(member.file_size for member in members) > MAX_BYTES:
                 raise InputError(f"{label} unpacks to more than the limit of {MAX_BYTES // MEGABYTE} MB")
-            with archive.open(member) as stream:
-                return _npy(stream.read(member.file_size), label)
+            if key != _SPARSE:
+                with archive.open(members[0]) as stream:
+                    return _npy(stream.read(members[0].file_size), label)
+        from scipy.sparse import load_npz
+
+        _check_size(tuple(self._read_npz("shape", label)), label)
+        matrix = load_npz(io.BytesIO(self._data))
+        check_sparse(matrix, label)
+        return real_array(matrix.toarray(), label)
+
+
+def _matlab_array(variable: Variable, label: str) -> NDArray[Any]:
+    _check_size(variable.shape, label)
+    array = variable.load(label)
+    array = array.toarray() if hasattr(array, "toarray") else array
+    # MATLAB stacks matrices along the last axis. SciPy saves a NumPy stack as it is, and its shape may show that.
+    stacked = array.ndim == 3 and not array.shape[0] != array.shape[1] == array.shape[2]
+    return real_array(np.moveaxis(array, 2, 0) if stacked else array, label)
 
 
 def real_array(array: NDArray[Any], label: str) -> NDArray[Any]:

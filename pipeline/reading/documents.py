@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,10 @@ MAX_NODES = 1_000_000
 MAX_DEPTH = 30
 _TOO_MANY = "more than the limit of a million nodes (1,000,000), counted after YAML aliases expand"
 _PASTED = re.compile(r"""^( *(?:- |\w+: ) *)(\[[^][#"\\]*\](?:';?|;))""", re.MULTILINE)
+_SOURCE = re.compile(
+    r"(?:(?<![\w.])(?:[ABCDK]|(?i:vertices)): +|^ *- +)(?=\[|\{\s*[\[{]|(?:\w+\.)*(?:\w*array|\w*[Mm]atrix)\()", re.M
+)
+_LIST_IN_BRACES = re.compile(r"\{\s*[-+.\d\[{]")
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
 
 
@@ -34,9 +39,26 @@ class Lined(dict[str, Any]):
         self.lines: dict[str, int] = {}
 
 
+class Wrapped(str):
+    """Text whose line breaks YAML has turned into spaces. In a matrix they may end rows, so `typed` keeps them."""
+
+    typed: str
+
+
+def without(document: Mapping[str, Any], keys: Collection[str] = ()) -> Lined:
+    """A copy that lacks these keys."""
+    copy = Lined()
+    copy.update({key: value for key, value in document.items() if key not in keys})
+    copy.lines = dict(getattr(document, "lines", {}))
+    return copy
+
+
 def load_document(path: Path, limit: int = MAX_BYTES, max_nodes: int | None = MAX_NODES) -> dict[str, Any]:
     """The mapping that a file of at most `limit` bytes holds. `max_nodes=None` lifts that limit for JSON."""
-    text = read_text(path, limit)
+    return parse_document(read_text(path, limit), path, max_nodes)
+
+
+def parse_document(text: str, path: Path, max_nodes: int | None = MAX_NODES) -> dict[str, Any]:
     try:
         document = _parse(text, path.suffix.lower() == ".json", max_nodes)
     except InputError as error:
@@ -69,12 +91,46 @@ def _parse(text: str, is_json: bool, max_nodes: int | None) -> Any:
 
 
 def _parse_yaml(text: str) -> Any:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        return _Builder(yaml.parse(text, Loader=loader)).document()
+        return _Builder(text).document()
     except yaml.MarkedYAMLError:
-        # Pasted MATLAB, as in `B: [0 1]';`, is YAML once it stands in quotes.
-        return _Builder(yaml.parse(_PASTED.sub(r'\1"\2"', text), Loader=loader)).document()
+        # Pasted source, as in `B: [0 1]';`, is YAML once it stands in quotes.
+        pasted = _PASTED.sub(r'\1"\2"', text)
+        with suppress(yaml.MarkedYAMLError):
+            return _Builder(pasted).document()
+        with suppress(yaml.MarkedYAMLError):
+            return _Builder(_quoted_sources(text)).document()
+        return _Builder(pasted).document()
+
+
+def _quoted_sources(text: str) -> str:
+    """With each matrix in quotes that is not plain nested lists. No line is added or lost."""
+    parts, done = [], 0
+    for match in _SOURCE.finditer(text):
+        if match.start() < done:
+            continue
+        end = _closing(text, match.end())
+        if end is None:
+            break
+        end += len(after[0]) if (after := re.match(r"(?:\.?'|\.T) *;|\.?'|\.T| *;", text[end : end + 20])) else 0
+        source = text[match.end() : end]
+        if re.search(r"""["\\]|: """, re.sub(r"[%#].*", "", source)):
+            break
+        escaped = source.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n\\\n")
+        parts += [text[done : match.end()], f'"{escaped}"']
+        done = end
+    return "".join(parts) + text[done:]
+
+
+def _closing(text: str, start: int) -> int | None:
+    """Where the first bracket from `start` on has closed."""
+    depth = 0
+    for mark in re.compile(r"[%#].*|[][(){}]").finditer(text, start):
+        if mark[0][0] not in "%#":
+            depth += 1 if mark[0] in "[({" else -1
+            if not depth:
+                return mark.end()
+    return None
 
 
 def _integer(text: str) -> int | str:
@@ -104,8 +160,10 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
 class _Builder:
     """Builds from the parser's events, so that a hostile file is refused before it has been read to its end."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self.events = events
+    def __init__(self, text: str) -> None:
+        self.events: Iterator[Any] = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        # These are YAML's line breaks, by which its marks count.
+        self.lines: list[str] = re.split("[\n\x85\u2028\u2029]", text)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.nodes = 0
         self.characters = 0
@@ -135,15 +193,51 @@ class _Builder:
         self.spend(1)
         if isinstance(event, yaml.ScalarEvent):
             self.characters += max(len(event.value) - 40, 0)
-            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else event.value
+            value = None if not event.style and event.value in ("", "~", "null", "Null", "NULL") else self.text(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.node(item, depth + 1) for item in self.children()]
+        elif event.flow_style and self.opens_list(event):
+            value = self.braces(event)
         else:
             value = self.mapping(depth)
         if event.anchor:
             # A long text counts by its length too, since it may spell a whole matrix.
             self.anchors[event.anchor] = value, self.nodes + self.characters // 2 - before
         return value
+
+    def text(self, event: Any) -> str:
+        if event.start_mark.line == event.end_mark.line or event.style == "|" or event.anchor or event.tag:
+            return str(event.value)
+        typed = self.between(event, event)
+        if "\\" in typed and event.style == '"':
+            return str(event.value)
+        wrapped = Wrapped(event.value)
+        wrapped.typed = typed.partition("\n")[2] if event.style == ">" else typed[1:-1] if event.style else typed
+        wrapped.typed = wrapped.typed.replace("''", "'") if event.style == "'" else wrapped.typed
+        return wrapped
+
+    def opens_list(self, event: Any) -> bool:
+        """Whether a brace opens a list of Mathematica or a cell array of MATLAB, since no key begins like that."""
+        line, column = event.start_mark.line, event.start_mark.column
+        ahead = " ".join([self.lines[line][column : column + 200], *(x[:200] for x in self.lines[line + 1 : line + 2])])
+        return bool(_LIST_IN_BRACES.match(ahead)) and not re.match(r"[^,}]*:", ahead)
+
+    def braces(self, first: Any) -> str:
+        depth = 1
+        while depth:
+            last = next(self.events)
+            depth += isinstance(last, yaml.CollectionStartEvent) - isinstance(last, yaml.CollectionEndEvent)
+            self.spend(1)
+            if depth > MAX_DEPTH:
+                raise self.error(last, f"nested deeper than the limit of {MAX_DEPTH} levels")
+        return self.between(first, last)
+
+    def between(self, first: Any, last: Any) -> str:
+        start, end = first.start_mark, last.end_mark
+        if start.line == end.line:
+            return self.lines[start.line][start.column : end.column]
+        final = "".join(self.lines[end.line : end.line + 1])[: end.column]
+        return "\n".join([self.lines[start.line][start.column :], *self.lines[start.line + 1 : end.line], final])
 
     def mapping(self, depth: int) -> Lined:
         mapping, inherited = Lined(), []

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,19 +10,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..exact.literals import looks_numeric, parse_count, parse_number
+from ..exact.literals import parse_count, parse_number
 from ..exact.rational import Matrix, Vector, spell
-from ..messages import count, quote
-from .arrays import MAX_ENTRIES, Archive, load_npy, real_array
-from .tables import has_semicolons, matlab_rows, split_row, table_rows
-from .text import read_text
+from ..messages import count
+from .arrays import MAX_ENTRIES
+from .matrix_sources import is_list, load_matrix, rows_of
 
 T = TypeVar("T")
 MAX_STATES = 200
 MAX_VERTICES = 4096
 MAX_ROWS = 2000
-
-_PATH = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:mat|npz))(?::(.*))?", re.IGNORECASE)
 
 
 Entry = Callable[[Any], Fraction | str]
@@ -59,10 +54,10 @@ def parse_vector(value: object, folder: Path | None) -> Vector:
 
 def parse_vertices(value: object, folder: Path | None, entry: Entry = parse_number) -> tuple[Matrix, ...]:
     """A list of square matrices of one size, or a three-dimensional array."""
-    listed = _load(value, folder, "vertices")
+    listed = load_matrix(value, folder, "vertices")
     if isinstance(listed, np.ndarray) and listed.ndim == 2:
         raise InputError("expected a list of matrices, found one matrix; give that as `A`")
-    if not _is_list(listed) or not len(listed):
+    if not is_list(listed) or not len(listed):
         raise InputError("expected a list of matrices")
     if len(listed) > MAX_VERTICES:
         raise InputError(f"{len(listed):,} vertices are more than the limit of {MAX_VERTICES:,}")
@@ -95,7 +90,7 @@ def parse_table(
     value: object, entry: Callable[[Any], T], folder: Path | None, column: bool = False, name: str = ""
 ) -> list[list[T]]:
     """Rows of equal length, with each cell read by `entry`."""
-    rows = _rows(_closed_up(_load(value, folder, name)), column)
+    rows = rows_of(load_matrix(value, folder, name), column)
     if not len(rows) or not len(rows[0]):
         raise InputError("the matrix is empty")
     height, width = len(rows), len(rows[0])
@@ -165,80 +160,3 @@ def compact_document(M: Matrix) -> Any:
     if M.shape[0] * M.shape[1] <= max(100, 4 * len(M.entries)):
         return dense_document(M)
     return {"shape": list(M.shape), "entries": [[i, j, spell(value)] for (i, j), value in sorted(M.entries.items())]}
-
-
-def column_beside(value: object, neighbour: object, folder: Path | None) -> object:
-    """A file of one column shows no separator, so its `0,5` is one number if its neighbour's file has semicolons.
-
-    Returns the file's rows in that case, and otherwise the value as it is.
-    """
-    names = [name for name in (value, neighbour) if isinstance(name, str) and name.lower().endswith((".csv", ".txt"))]
-    if folder is not None and len(names) == 2:
-        with suppress(InputError):
-            if has_semicolons(read_text(_path(folder, names[1]))):
-                rows = table_rows(read_text(_path(folder, names[0])), ";")
-                return rows if all(looks_numeric(cell) for row in rows for cell in row) else value
-    return value
-
-
-def _path(folder: Path, name: str) -> Path:
-    return folder / name.replace("\\", "/")
-
-
-def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _load(value: Any, folder: Path | None, name: str) -> Any:
-    """What a path holds; any other value as it is, with arrays made plain."""
-    if isinstance(value, Matrix):
-        return value.rows()
-    if hasattr(value, "toarray"):
-        value = value.toarray() if max(value.shape) <= MAX_ROWS else np.broadcast_to(0, value.shape)
-    if hasattr(value, "__array__"):
-        array = np.asarray(value)
-        return array.tolist() if array.dtype.kind in "OU" else real_array(array, "the array")
-    text = str(value).strip() if isinstance(value, str | Path) else ""
-    match = _PATH.fullmatch(text) if len(text) < 5000 else None
-    if not match:
-        if re.fullmatch(r"[^\[\n]{1,200}\.[A-Za-z]{1,8}(:\w+)?", text) and not re.search(r"\.(inf|nan)$", text, re.I):
-            raise InputError(f"cannot read {quote(text)}: save the matrix as .csv, .txt, .npy, .npz or .mat")
-        return value
-    if folder is None:
-        raise InputError(f"{quote(text)} is a path, and no other file may be read here; give the numbers")
-    path = _path(folder, match[1] or match[2])
-    if match[2]:
-        archive = Archive(path)
-        only = archive.names[0] if len(archive.names) == 1 else name
-        return archive.read((match[3] or only).strip())
-    if path.suffix.lower() == ".npy":
-        return load_npy(path)
-    contents = read_text(path)
-    try:
-        return table_rows(contents)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-
-
-def _closed_up(value: Any, depth: int = 0) -> Any:
-    """Without the spaces inside formulas. As in MATLAB, `a - b` is one entry and `a -b` is two."""
-    if isinstance(value, str) and " " in value and re.search(r"[^\W\deE]|\b[eE]", value):
-        return re.sub(r"(?<=[\w.)]) +(?:([-+]) +|([*^]+) *)(?=[-\w.(])|(?<=[(*^]) +|(?<! ) +(?=\))", r"\1\2", value)
-    return [_closed_up(item, depth + 1) for item in value] if isinstance(value, list | tuple) and depth < 2 else value
-
-
-def _rows(value: Any, column: bool) -> Any:
-    if isinstance(value, str):
-        return matlab_rows(value)
-    if not _is_list(value):
-        return [[value[()] if isinstance(value, np.ndarray) else value]]
-    if not any(map(_is_list, value)):
-        texts = [item for item in value if isinstance(item, str)]
-        if len(texts) == len(value) and any(";" in text or len(split_row(text)) > 1 for text in texts):
-            # YAML has cut unquoted MATLAB text at its commas, or each item is a row.
-            rows_apart = not any(";" in text for text in texts) and all(len(split_row(text)) > 1 for text in texts)
-            return matlab_rows((";" if rows_apart else ",").join(texts))
-        return [[item] for item in value] if column else [value]
-    if not all(map(_is_list, value)):
-        raise InputError("the matrix mixes rows and bare numbers; write each row as a list")
-    return [split_row(row[0]) if len(row) == 1 and isinstance(row[0], str) and " " in row[0] else row for row in value]

@@ -19,11 +19,13 @@ from ..model.system import Equations, System
 from .generators import generate
 from .keys import suggest
 from .network_file import SUFFIXES, Description, NodeTable, read_description
-from .node_order import kinds_in_order
+from .node_order import check_order, check_places, kinds_in_order
+from .skips import listing_skips
 from .weight_files import read_weights
 from .weights import Weights, as_weights
 
 
+@listing_skips
 def build_network(settings: NetworkSettings, system: System, seed: int) -> Network:
     """`system` is every node, unless a network file lists kinds of its own."""
     path = Path(settings.path).expanduser() if settings.path else None
@@ -48,12 +50,13 @@ def build_network(settings: NetworkSettings, system: System, seed: int) -> Netwo
     return _network(described, origin=", ".join([*([path.name] if path else []), *generated]))
 
 
+@listing_skips
 def assemble(
     systems: System | Sequence[System] | Mapping[str, System],
     weights: Any,
     settings: NetworkSettings | None = None,
     *,
-    kinds: Sequence[str | int] | None = None,
+    kinds: Sequence[str | int] | Mapping[Any, str | int] | None = None,
     lower: Any = None,
     parameters: Mapping[str, Any] | None = None,
 ) -> Network:
@@ -72,12 +75,16 @@ def assemble(
         systems = {system.name if named else f"kind {k + 1}": system for k, system in enumerate(distinct)}
     if not systems:
         raise InputError("a network needs at least one system")
-    lower = None if lower is None else as_weights(lower)
-    described = Description(settings or NetworkSettings(), systems, as_weights(weights), lower)
+    framed, weights, lower = hasattr(lower, "iloc"), as_weights(weights), None if lower is None else as_weights(lower)
+    if framed and weights.labels is None:
+        lower = Weights(lower.W)
+    described = Description(settings or NetworkSettings(), systems, weights, lower)
     if not isinstance(parameters or {}, Mapping):
         raise InputError("`parameters` must map each parameter's name to a value for each node")
     columns = {str(name): _column(str(name), values, described) for name, values in (parameters or {}).items()}
-    return _network(described, None if kinds is None else _kind_indices(kinds, list(systems)), columns=columns)
+    nodes = Weights(weights.W) if described.settings.wiring == "ports" else weights
+    kind_of = None if kinds is None else _kind_indices(kinds_in_order(kinds, nodes), list(systems))
+    return _network(described, kind_of, columns=columns)
 
 
 def _column(name: str, values: Any, described: Description) -> Array:
@@ -104,12 +111,16 @@ def _network(
         raise InputError(f"W must be square, but is {rows}×{width}; only network.wiring=ports allows another shape")
     kinds = tuple(NodeKind(name, system) for name, system in described.systems.items())
     labels = None if by_port else weights.labels
+    counted = table is not None or kind_of is not None or len(described.counts) == len(kinds)
+    check_places(weights, lower, by_port, open_count=not counted and (by_port or len(kinds) > 1))
     if table is not None:
         order = _table_order(table, labels, len(table.labels) if by_port else rows)
         kind_of, labels = _kind_indices(table.kinds, list(described.systems))[order], [table.labels[k] for k in order]
         kinds = _with_parameters(kinds, kind_of, {name: x[order] for name, x in table.parameters.items()}, labels)
     elif kind_of is None:
         kind_of = _by_count(described, [max(kind.ports[0], 1) if by_port else 1 for kind in kinds], rows)
+        if len(kinds) > 1 and not by_port:
+            check_order(kind_of.tolist(), weights, "give the kinds in a table of `nodes`")
     if columns:
         kinds = _with_parameters(kinds, kind_of, columns, labels or range(1, len(kind_of) + 1))
     coupling = settings.coupling or ("linear" if lower is None else "bounded")

@@ -14,15 +14,19 @@ from ..errors import InputError
 from ..exact.literals import describe, parse_count, parse_number
 from ..exact.rational import Array
 from ..messages import quote
-from ..model.network_settings import Choice, Coupling, Layout, NetworkSettings, Values, Wiring
+from ..model.network_settings import MAX_EDGES, Choice, Coupling, Layout, NetworkSettings, Values, Wiring
 from ..model.system import System
-from .delimited import Table, is_word
 from .documents import load_document
 from .keys import Section, choose, fold, parse_flag
 from .matrices import parse_matrix
+from .matrix_sources import is_source
+from .skips import skip_names, skipping_in
+from .spreadsheets import SUFFIXES as SHEETS
+from .spreadsheets import Workbook
 from .system_file import load_system, parse_system
-from .text import read_text
-from .weight_files import MAX_BYTES, read_weights
+from .tables import Table, is_word, label_of
+from .text import blaming_encoding, read_text
+from .weight_files import MAX_BYTES, read_weights, split_path
 from .weights import Weights, as_weights
 
 SUFFIXES = (".yaml", ".yml", ".json")
@@ -99,37 +103,49 @@ def _system(value: object, folder: Path) -> System:
 
 
 def _weights(value: object, folder: Path, settings: NetworkSettings) -> Weights:
-    if isinstance(value, str) and not value.lstrip().startswith("["):
+    if isinstance(value, str) and not is_source(value):
         return read_weights(_path(value, folder), settings)
     return as_weights(parse_matrix(value, None).floats())
 
 
 def _node_table(path: Path, names: list[str]) -> NodeTable:
-    text = read_text(path, MAX_BYTES)
+    path, sheet = split_path(path)
+    source = Workbook(path, MAX_BYTES, MAX_EDGES) if path.suffix.lower() in SHEETS else read_text(path, MAX_BYTES)
     try:
-        table = Table.of(text)
-        row = next((k for k, cells in enumerate(table.head[:-1]) if "node" in map(fold, cells) and cells[1:]), None)
-        if row is None:
-            raise InputError("the table needs a header with `node`, and `kind` or parameters, and rows below it")
-        cells = dict(zip(table.head[row], table.columns(row + 1, as_text=True), strict=False))
-        if len(set(map(fold, cells)) & {"node", "kind"}) < min(2, len(names)):
-            raise InputError("the table needs the columns `node` and `kind`")
-        labels, kinds, parameters = [], names[:1] * len(next(iter(cells.values()))), {}
-        for title, column in cells.items():
-            if fold(title) == "node":
-                labels = list(column)
-            elif fold(title) == "kind":
-                spelt = {cell: cell if cell in names else choose(cell, names, "kind") for cell in set(column)}
-                kinds = [spelt[cell] for cell in column]
-            elif title and not all(is_word(cell) for cell in column if cell):
-                parameters[title] = np.where(
-                    column == "", np.nan, table.numbers(np.where(column, column, "0"), row + 1)
-                )
-        seen: set[str] = set()
-        for k, label in enumerate(labels):
-            if not label or label in seen:
-                raise InputError(f"line {table.line(row + 1 + k)}: the node {quote(label)} is empty or listed twice")
-            seen.add(label)
+        with skipping_in(path.name), blaming_encoding(path, MAX_BYTES):
+            return _listed_nodes(Table.of(source) if isinstance(source, str) else source.only(sheet, "nodes"), names)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _listed_nodes(table: Table, names: list[str]) -> NodeTable:
+    row = next((k for k, cells in enumerate(table.head[:-1]) if "node" in map(fold, cells) and cells[1:]), None)
+    if row is None:
+        raise InputError("the table needs a header with `node`, and `kind` or parameters, and rows below it")
+    table.skip_rows(range(row), "a title")
+    columns = table.columns(row + 1, as_text=True)
+    titles = [fold(title) if fold(title) in ("node", "kind") else title for title in table.head[row]]
+    for title in (title for title in titles if title and titles.count(title) > 1):
+        raise InputError(f"two columns are named {quote(title)}")
+    cells = {title: column for title, column in zip(titles, columns, strict=False) if title}
+    if "node" not in cells or (len(names) > 1 and "kind" not in cells):
+        raise InputError("the table needs the columns `node` and `kind`")
+    if len(columns) > len(titles) and table.delimiter in ", ":
+        raise InputError("some rows have more cells than the header; quote names with a space, and use decimal points")
+    labels, kinds = list(cells.pop("node")), names[:1] * len(columns[0])
+    if "kind" in cells:
+        spelt = {cell: cell if cell in names else choose(cell, names, "kind") for cell in set(cells["kind"])}
+        kinds = [spelt[cell] for cell in cells.pop("kind")]
+    parameters = {
+        title: np.where(column == "", np.nan, table.numbers(np.where(column, column, "0"), row + 1))
+        for title, column in cells.items()
+        if not all(is_word(cell) for cell in column if cell)
+    }
+    unnamed = (f"number {k + 1}" for k, x in enumerate(columns) if not "".join(titles[k : k + 1]) and any(x))
+    skip_names("column", [*(title for title in cells if title not in parameters), *unnamed])
+    seen: set[str] = set()
+    for k, label in enumerate(map(label_of, labels)):
+        if not label or label in seen:
+            raise InputError(f"line {table.line(row + 1 + k)}: the node {quote(label)} is empty or listed twice")
+        seen.add(label)
     return NodeTable(labels, kinds, parameters)

@@ -16,7 +16,7 @@ def kinds_in_order(kinds: Any, weights: Weights) -> Sequence[str | int]:
         check_order(list(kinds), weights, "give `kinds` as a dict from node to kind, or add the nodes in sorted order")
         return list(kinds)
     named = {str(node): kind for node, kind in kinds.items()}
-    labels = weights.labels or [str(row) for row in range(weights.W.shape[0])]
+    labels = weights.labels or [str(row) for row in range(len(named))]
     if (
         not isinstance(kinds, Mapping)
         and set(named) != set(labels)
@@ -44,7 +44,17 @@ def check_order(by_place: Sequence[object], weights: Weights, advice: str) -> No
             )
 
 
-def check_gaps(weights: Weights, advice: str) -> None:
+def check_places(weights: Weights, lower: Weights | None, by_port: bool, open_count: bool) -> None:
+    """`open_count` says that places matter, and that nothing but the links tells how many there are."""
+    if open_count:
+        _check_gaps(weights, "give every kind a `count`, or list the nodes in a table")
+    if by_port or (lower and lower.labels is None):
+        check_order(range(weights.W.shape[0]), weights, "list them in sorted order")
+    if by_port and lower and weights.labels and lower.labels and list(lower.labels) != list(weights.labels):
+        raise InputError("the lower bound and W must name the same ports in the same order")
+
+
+def _check_gaps(weights: Weights, advice: str) -> None:
     """Refuse numbers that leave one out: it may be a node with no link, which moves all that follow."""
     numbers = sorted(_numbers(weights) or ())
     start = int(numbers[:1] != [0])

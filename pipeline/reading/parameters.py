@@ -20,8 +20,8 @@ from ..messages import quote
 from ..model.irrational_ends import value_of
 from ..model.system import Formulas, Range
 from .keys import Section
+from .matrix_text import split_row
 from .names import checked, items, named_section, parse_name, words
-from .tables import split_row
 
 _NOT_FINITE = re.compile(r"(?i)\W*(inf|infinity|nan|∞)\s*")
 

@@ -46,11 +46,11 @@ def collecting() -> Iterator[list[str]]:
 
 @contextmanager
 def skipping_in(file_name: str) -> Iterator[None]:
-    """What is skipped meanwhile is said to be of this file."""
+    """What is skipped meanwhile is said to be of this file, unless it names one."""
     with collecting() as listed:
         yield
     for what in listed:
-        skip(f"in {quote(file_name)}, {what}")
+        skip(what if what.startswith("in `") else f"in {quote(file_name)}, {what}")
 
 
 def listing_skips(build: Callable[Arguments, Built]) -> Callable[Arguments, Built]:

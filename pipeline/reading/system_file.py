@@ -9,35 +9,31 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, get_args
 
-import numpy as np
-
 from ..errors import InputError
 from ..exact.literals import describe, parse_count, parse_extended, parse_number
 from ..exact.rational import ONE, ZERO, Matrix, Vector
-from ..messages import count, quote
+from ..messages import count
 from ..model.system import Controller, Equations, Form, Goal, Kind, Range, System, Target
-from .arrays import Archive
-from .documents import Lined, load_document
 from .equations import declare_equations
-from .keys import Section, choose, fold, parse_flag, suggest
+from .keys import Section, choose, parse_flag
 from .linear_plants import linear_dynamics, with_corners
+from .loading import merged_document, naming
 from .matrices import (
     MAX_STATES,
     Entry,
     Symbolic,
-    column_beside,
     parse_matrix,
     parse_square,
     parse_table,
     parse_vector,
     parse_vertices,
 )
-from .names import CONTINUOUS_ONLY
+from .overriding import skip_unused
 from .parameters import Parameters
+from .plant_sources import resolved
 from .ports import Ports, connect
-from .sbml.model_file import is_sbml, sbml_document
-from .sbml.quantities import listed_inputs
 from .set_point import with_set_point
+from .skips import listing_skips
 
 _PLANTS = ("A", "vertices", "dynamics")
 _SET_POINT_KEYS = ("domain", "constraints", "operating_point", "initial", "conserved")
@@ -45,39 +41,27 @@ _EQUATION_KEYS = ("definitions", "functions", "inputs", "outputs", *_SET_POINT_K
 KEYS = ("name", "description", *_PLANTS, "parameters", *_EQUATION_KEYS, "B", "C", "D", "controller", "goal", "K")
 _CONTROLLER_KEYS = ("kind", "order", "bound", "lower", "upper", "B", "C", "inputs", "outputs")
 _GOAL_KEYS = ("kind", "optimize", "min_rate", "form", "q", "r", "port", "diffusion")
-_PERIODS = ("dt", "ts", "sample_time", "sampling_time", "sampling_period", "timestep", "time_step", "discrete")
-_USERS_NAMES = ("dynamics", "parameters", "functions", "domain", "definitions", "operating_point", "initial")
 
 
+@listing_skips
 def load_system(path: Path, overrides: Mapping[str, Any] | None = None) -> System:
-    """Read a YAML, JSON, SBML, .mat or .npz file. `overrides` merge over it, key by key; None removes a key."""
+    """Read any file that `system.path` takes. `overrides` merge over it, key by key; None removes a key."""
     return load_with_document(path, overrides or {})[0]
 
 
 def load_with_document(path: Path, overrides: Mapping[str, Any]) -> tuple[System, Mapping[str, Any]]:
     """The system, and the document that it was read from once the overrides were merged."""
-    suffix = path.suffix.lower()
-    if suffix in (".csv", ".npy", ".xlsx", ".xls", ".m", ".slx", ".pkl", ".pickle"):
-        raise InputError(f"{path} is not a system file: give YAML, JSON, SBML, or a .mat or .npz that holds A, B and C")
-    if is_sbml(path):
-        document = sbml_document(path, overrides)
-    else:
-        document = _archive_document(path) if suffix in (".mat", ".npz") else load_document(path)
-    try:
-        # A parameter that an override lists as an input is a parameter no more.
-        if inputs := listed_inputs(overrides):
-            document = _without_parameters(document, inputs)
-        merged = _merge(document, overrides)
-        system = parse_system(merged, path.parent)
-        _check_overridden_parameters(document, overrides, path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return system, merged
+    document = merged_document(path, overrides)
+    with naming(path):
+        return parse_system(document, path.parent), document
 
 
+@listing_skips
 def parse_system(document: Mapping[str, Any], folder: Path | None = None) -> System:
     """Matrices may be paths relative to `folder`; with no folder, no file is read."""
-    top = Section(_continuous(document), KEYS)
+    document = resolved(document, folder)
+    skip_unused(document)
+    top = Section(document, KEYS)
     given = [key for key in _PLANTS if key in top]
     if len(given) != 1:
         found = " and ".join(given) or "none"
@@ -107,7 +91,7 @@ def _plant(
     if not n:
         raise top.error("dynamics", "give at least one `state: expression`")
     source = "A" if A else "each vertex" if vertices else "dynamics"
-    shapes = _Shapes(n, source, folder, top.values.get("A", top.values.get("C")), entry)
+    shapes = _Shapes(n, source, folder, entry)
     D = top.get("D", lambda value: parse_matrix(value, folder, name="D", entry=entry))
     D = D if D and (D.entries or isinstance(D, Symbolic)) else None
     ports = Ports(shapes.inputs(top), shapes.outputs(top), D, shapes.inputs(control), shapes.outputs(control))
@@ -190,17 +174,12 @@ def parse_goal(top: Section, B: Matrix | None, C: Matrix | None, folder: Path | 
 class _Shapes:
     """Reads the matrices whose sizes must fit the plant's n states."""
 
-    def __init__(self, n: int, source: str, folder: Path | None, neighbour: object, entry: Entry) -> None:
-        self.n, self.folder, self.neighbour, self.entry = n, folder, neighbour, entry
+    def __init__(self, n: int, source: str, folder: Path | None, entry: Entry) -> None:
+        self.n, self.folder, self.entry = n, folder, entry
         self.plant = f"`dynamics` has {count(n, 'state')}" if source == "dynamics" else f"{source} has {n}"
 
     def inputs(self, section: Section) -> Matrix | None:
-        def parse(value: object) -> Matrix:
-            return parse_matrix(
-                column_beside(value, self.neighbour, self.folder), self.folder, self.n > 1, "B", self.entry
-            )
-
-        B = section.get("B", parse)
+        B = section.get("B", lambda value: parse_matrix(value, self.folder, self.n > 1, "B", self.entry))
         if B and B.shape[0] != self.n:
             hint = "; is it transposed?" if B.shape[1] == self.n else ""
             raise section.error("B", f"B has {count(B.shape[0], 'row')} but {self.plant}{hint}")
@@ -287,85 +266,3 @@ def _text(value: object) -> str:
         raise InputError(f"expected text, found {describe(value)}; put it in quotes")
     # JSON can spell half of a surrogate pair, which no file could hold.
     return str(value).encode(errors="replace").decode().strip()
-
-
-def _continuous(document: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The document without a sampling period of 0, which is how MATLAB and python-control mark continuous time."""
-    if not isinstance(document, Mapping):
-        raise InputError(f"a system is a mapping of keys to values, found {describe(document)}")
-    worded = [key for key, value in document.items() if isinstance(value, str) and value.lower().startswith("discrete")]
-    periods = [key for key in document if fold(key) in _PERIODS or (key in worded and fold(key) not in KEYS)]
-    for key in periods:
-        value = document[key]
-        if value is not None and (not isinstance(value, str | int | float) or fold(value) not in ("0", "0.0", "false")):
-            raise Section(document, None).error(
-                str(key).strip(), f"this marks a discrete-time model; {CONTINUOUS_ONLY}"
-            )
-    return _without(document, periods)
-
-
-def _without(document: Mapping[str, Any], keys: list[str]) -> Lined:
-    copy = Lined()
-    copy.update({key: value for key, value in document.items() if key not in keys})
-    copy.lines = dict(getattr(document, "lines", {}))
-    return copy
-
-
-def _without_parameters(document: Mapping[str, Any], names: list[str]) -> Lined:
-    copy = _without(document, [])
-    for key, value in document.items():
-        if fold(key) == "parameters" and isinstance(value, Mapping):
-            copy[key] = _without(value, names)
-    return copy
-
-
-def _merge(document: Mapping[str, Any], overrides: Mapping[str, Any], section: str = "") -> Mapping[str, Any]:
-    merged = _without(document, [])
-    if section == "controller" and fold(overrides.get("kind")) == "state":
-        merged = _without(document, [key for key in document if fold(key) in ("order", "c")])
-    for typed, value in overrides.items():
-        key = typed if section in _USERS_NAMES else next((key for key in merged if fold(key) == fold(typed)), typed)
-        old = merged.get(key)
-        if isinstance(old, str) and not section and fold(key) in ("goal", "controller"):
-            old = {"kind": old}
-        if isinstance(value, Mapping) and isinstance(old, Mapping):
-            merged[key] = _merge(old, value, "function" if section else fold(key))
-            continue
-        merged.lines.pop(key, None)
-        merged[key] = value
-        if value is None:
-            del merged[key]
-    return merged
-
-
-def _check_overridden_parameters(document: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
-    """A mistyped override would otherwise add an unused parameter, and the file's value would be proved instead."""
-    if not isinstance(overrides.get("parameters"), Mapping):
-        return
-    known = [str(name) for key in document if fold(key) == "parameters" for name in document[key] or ()]
-    for name, value in overrides["parameters"].items():
-        if name not in known and value is not None and not _needs(document, overrides, name, folder):
-            raise InputError(f"the system has no parameter {quote(name)}{suggest(str(name), known)}")
-
-
-def _needs(document: Mapping[str, Any], overrides: Mapping[str, Any], name: str, folder: Path) -> bool:
-    try:
-        parse_system(_merge(_merge(document, overrides), {"parameters": {name: None}}), folder)
-    except InputError:
-        return True
-    return False
-
-
-def _archive_document(path: Path) -> dict[str, Any]:
-    """A, B, C and whatever would change their meaning; a workspace's other variables are left alone."""
-    archive = Archive(path)
-    for name in archive.names:
-        if fold(name) in _PERIODS and archive.read(name).any():
-            raise InputError(f"{path}: {quote(name)} is not 0, which marks a discrete-time model; {CONTINUOUS_ONLY}")
-    plant = "vertices" if archive.find("vertices") and not archive.find("A") else "A"
-    document = {plant: archive.read(plant)}
-    document |= {key: array for key in "BCD" if archive.find(key) and (array := archive.read(key)).size}
-    E = archive.read("E") if "E" in archive.names else None
-    if E is not None and E.ndim == 2 and E.shape == document[plant].shape and not np.array_equal(E, np.eye(len(E))):
-        raise InputError(f"{path}: descriptor models are not supported; multiply A and B by the inverse of `E`")
-    return document

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,40 +13,60 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..exact.literals import MINUS_SIGNS
+from ..exact.literals import MINUS_SIGNS, looks_numeric, parse_number
+from ..exact.rational import decimal
 from ..messages import quote
-from ..model.network_settings import NetworkSettings
+from ..model.network_settings import MAX_EDGES, NetworkSettings
 from .arrays import reading
-from .edge_lists import parse_table
 from .files import MEGABYTE, read_bytes
+from .graph_files import read_gml, read_graphml
 from .keys import suggest
-from .matlab import list_variables
-from .text import read_text
-from .weights import Weights, canonical, check_size, from_graph
+from .link_text import plain_links
+from .matlab import list_variables, with_fields
+from .matrix_sources import is_source, rows_of, text_contents
+from .scripts import is_script
+from .skips import skip, skip_names, skipping_in
+from .spreadsheets import SUFFIXES as SHEETS
+from .spreadsheets import Workbook
+from .tables import Table
+from .text import blaming_encoding, read_text
+from .weight_tables import table_weights
+from .weights import Weights, canonical, check_size
+from .workspaces import Workspace
 
 MAX_BYTES = 2000 * MEGABYTE
 _EDGE_LISTS = (".edgelist", ".edges", ".edge", ".el", ".konect", ".ncol")
-_UNREAD = (".xlsx", ".xls", ".ods", ".gml", ".gexf", ".net", ".dot", ".adjlist", ".pkl", ".pickle", ".gpickle", ".gz")
+_UNREAD = (".xls", ".ods", ".gexf", ".net", ".dot", ".adjlist", ".pkl", ".pickle", ".gpickle", ".gz")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def read_weights(path: Path, settings: NetworkSettings) -> Weights:
-    """`path` may end in `:NAME` to choose a variable of a .mat or .npz file."""
-    chosen = re.fullmatch(r"(.+\.(?:mat|npz)):(.+)", path.name, re.IGNORECASE)
-    path, name = (path.with_name(chosen[1]), chosen[2]) if chosen else (path, None)
+    """`path` may end in `:NAME` to choose a variable, a struct or a sheet."""
+    path, name = split_path(path)
     suffix = path.suffix.lower()
     if suffix in _UNREAD:
-        raise InputError(f"{path}: {suffix} is not read; save the weights as CSV, an edge list, .mtx or GraphML")
+        raise InputError(f"{path}: {suffix} is not read; save the weights as CSV, an edge list, .mtx, GraphML or GML")
     binary = {".npy": _npy, ".npz": _npz, ".mat": _mat}.get(suffix)
-    contents = read_bytes(path, MAX_BYTES) if binary else read_text(path, MAX_BYTES)
+    contents = read_bytes(path, MAX_BYTES) if binary or suffix in SHEETS else read_text(path, MAX_BYTES)
     try:
-        if isinstance(contents, str):
-            return _from_text(contents, path, settings)
-        assert binary
-        with reading(path):
-            return Weights(canonical(binary(contents, name)))
+        with skipping_in(path.name), blaming_encoding(path, MAX_BYTES):
+            if isinstance(contents, str):
+                weights = _from_text(contents, path, name, settings)
+            elif binary:
+                with reading(path):
+                    weights = Weights(canonical(binary(contents, name)))
+            else:
+                weights = table_weights(Workbook(path, MAX_BYTES, MAX_EDGES).only(name, "W"), settings)
+            if settings.directed is False and (weights.W.shape != weights.W.T.shape or (weights.W != weights.W.T).nnz):
+                skip("the setting network.directed=false, which is for edge lists: these weights are not symmetric")
+            return weights
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def split_path(path: Path) -> tuple[Path, str | None]:
+    chosen = re.fullmatch(r"(.+\.(?:mat|npz|m|xls[xm])):(.+)", path.name, re.IGNORECASE)
+    return (path.with_name(chosen[1]), chosen[2]) if chosen else (path, None)
 
 
 def open_npz(data: bytes) -> Any:
@@ -55,20 +76,43 @@ def open_npz(data: bytes) -> Any:
     return np.load(io.BytesIO(data), allow_pickle=False)
 
 
-def _from_text(text: str, path: Path, settings: NetworkSettings) -> Weights:
-    for match in re.finditer(r"[eE]-0*[1-9]\d\d+", text):
-        digits = re.search(r"[\d.,]*$", text[max(0, match.start() - 40) : match.start()])
-        typed = (digits[0].rpartition(",")[2] if digits else "") + match[0]
-        if re.fullmatch(_NUMBER, typed) and re.match(r"[0.]*[1-9]", typed) and not float(typed):
-            raise InputError(f"{quote(typed)} is too small for a double; write 0 if that is meant")
+def _from_text(text: str, path: Path, name: str | None, settings: NetworkSettings) -> Weights:
     start, suffix = text[:1000].lstrip().casefold(), path.suffix.lower()
     if suffix == ".graphml" or start.startswith(("<?xml", "<graphml")):
-        return _graphml(text, path)
+        return read_graphml(text, path)
+    if suffix == ".gml" or re.match(r"((creator|version) .*\s*|#.*\s*)*graph\s*\[", start):
+        return read_gml(text, path)
+    _check_underflow(text)
     if suffix in (".mtx", ".mm") or re.match("%+ ?matrixmarket", start):
         return _matrix_market(text.translate(MINUS_SIGNS), path)
-    layout = settings.layout or "auto"
-    layout = "edges" if layout == "auto" and suffix in _EDGE_LISTS else layout
-    return parse_table(text, layout, settings.directed, any_shape=settings.wiring == "ports")
+    if suffix == ".m" or is_script(text):
+        workspace = Workspace(path)
+        variable = workspace.choose(name or "", "W")
+        variable.use()
+        contents = variable.read()
+        workspace.skip_rest()
+    elif is_source(text):
+        contents = text_contents(text)
+    else:
+        listed = suffix in _EDGE_LISTS and settings.layout in (None, "auto")
+        return table_weights(Table.of(plain_links(text)), replace(settings, layout="edges") if listed else settings)
+    if not isinstance(contents, Table):
+        rows = rows_of(contents, column=False)
+        if not all(isinstance(cell, str) and looks_numeric(cell) for row in rows for cell in row):
+            raise InputError("the weights must be one matrix of plain numbers")
+        contents = Table.of("\n".join("\t".join(row) for row in rows), "\t")
+    return table_weights(contents, settings)
+
+
+def _check_underflow(text: str) -> None:
+    for mark in (mark for mark in ("e-", "E-", "0" * 300) if mark in text):
+        for match in re.finditer(mark + (r"0*[1-9]\d\d+" if "-" in mark else r"0*+[1-9]"), text):
+            digits = re.search(r"[\d.,]*$", text[max(0, match.start() - 40) : match.start()])
+            typed = (digits[0].rpartition(",")[2] if digits else "") + match[0]
+            if re.fullmatch(_NUMBER, typed) and re.match(r"[0.]*[1-9]", typed) and not float(typed):
+                raise InputError(f"{quote(typed)} is too small for a double; write 0 if that is meant")
+            if "-" not in mark:
+                break
 
 
 def _matrix_market(text: str, path: Path) -> Weights:
@@ -93,18 +137,32 @@ def _matrix_market(text: str, path: Path) -> Weights:
     with reading(path):
         rows, columns, entries, *_ = mminfo(io.BytesIO(data))
         check_size((rows, columns), entries)
-        return Weights(canonical(mmread(io.BytesIO(data))))
+        if form == "array" and symmetry != "general":
+            wanted, found = rows * (rows + (-1 if "skew" in symmetry else 1)) // 2, len(text.split()) - 2
+            if found != wanted:
+                cut = "; it is cut short" * (found < wanted)
+                raise InputError(f"a {symmetry} array of {rows} rows has {wanted:,} entries, not {found:,}{cut}")
+        matrix = mmread(io.BytesIO(data))
+    W = canonical(matrix)
+    if form == "coordinate" and W.nnz < np.count_nonzero(matrix.data):
+        _check_repeats(text, symmetry, matrix)
+    return Weights(W)
 
 
-def _graphml(text: str, path: Path) -> Weights:
-    import networkx
-
-    if "<!ENTITY" in text:
-        raise InputError("XML entities are not expanded; save the graph without them")
-    with reading(path):
-        # The text is decoded already, whatever its declaration says.
-        graph = networkx.parse_graphml(re.sub(r"\A\s*<\?xml.*?\?>", "", text), force_multigraph=True)
-    return from_graph(graph)
+def _check_repeats(text: str, symmetry: str, matrix: Any) -> None:
+    """Repeated entries add, which is wrong for a mirrored one, and inexact where lost digits are all that is left."""
+    if symmetry != "general":
+        places = set(re.findall(r"^[ \t]*0*(\d+)[ \t]+0*(\d+)", text.strip().partition("\n")[2], re.MULTILINE))
+        for i, j in (place for place in places if place[0] < place[1] and place[::-1] in places):
+            raise InputError(f"a {symmetry} matrix lists one triangle, but this has both ({i}, {j}) and ({j}, {i})")
+    signs = [
+        sparse.csr_array((side.astype(float), matrix.coords), matrix.shape)
+        for side in (matrix.data > 0, matrix.data < 0)
+    ]
+    if signs[0].multiply(signs[1]).count_nonzero():
+        for typed in re.findall(r"\d[\d.]{15,}\S*", text):
+            if parse_number(typed) != decimal(float(typed)):
+                raise InputError(f"repeated entries cancel, and {quote(typed)} has more digits than a double; add them")
 
 
 def _npy(data: bytes, _: str | None) -> Any:
@@ -123,15 +181,28 @@ def _npz(data: bytes, name: str | None) -> Any:
 
 def _mat(data: bytes, name: str | None) -> Any:
     variables = list_variables(data, "it")
-    matrices = [key for key, each in variables.items() if len(each.shape) == 2 and min(each.shape) > 1]
-    variable = variables[_variable(list(variables) if name else matrices or list(variables), name)]
-    if variable.kind == "struct":
-        raise InputError(f"{quote(variable.name)} is a struct; save the matrix itself, or use a Matrix Market file")
+    if (name or "W") not in variables or variables[name or "W"].kind == "struct":
+        plain = [key for key, each in variables.items() if each.kind != "struct" and min(each.shape, default=0) > 1]
+        variables = variables if len(plain) == 1 and not name else with_fields(variables, MAX_BYTES)
+    inside = [key for key in variables if name is None or key.startswith(f"{name}.")]
+    if name not in variables and inside:
+        matrices = [key for key in inside if len(variables[key].shape) == 2 and min(variables[key].shape) > 1]
+        numeric = [key for key in matrices if variables[key].kind not in ("char", "cell")]
+        # The SuiteSparse collection keeps its matrix in Problem.A.
+        named = [key for key in inside if key in ("W", "Problem.A")] or [key for key in inside if key.endswith(".W")]
+        name = _choice(named[:1] if "W" in named else named or numeric or inside, None)
+    variable = variables[_variable(list(variables), name)]
     check_size(variable.shape)
-    return variable.load(quote(variable.name), MAX_BYTES)
+    return variable.load(quote(name), MAX_BYTES)
 
 
 def _variable(names: list[str], name: str | None) -> str:
+    chosen = _choice(names, name)
+    skip_names("variable", (other for other in names if other != chosen))
+    return chosen
+
+
+def _choice(names: list[str], name: str | None) -> str:
     if name is not None and name not in names:
         raise InputError(f"there is no variable {quote(name)}{suggest(name, names)}")
     if name is None and "W" not in names and len(names) != 1:

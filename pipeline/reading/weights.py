@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,15 @@ from ..exact.rational import Array, decimal
 from ..messages import quote
 from ..model.network import LARGEST, Indices
 from ..model.network_settings import MAX_EDGES, MAX_NODES
+from .grids import counts, disorder
 from .keys import fold
+from .matrix_sources import frame_labels
+from .skips import skip, skip_names
+from .sympy_text import is_symbolic, plain_matrix
+
+# The weights at these places of a list of entries, with all the digits that were typed.
+Typed = Callable[[Indices], list[Fraction]]
+_SHORT = re.compile(r"-?[0-9]{1,50}(\.[0-9]{1,50})?(e[-+]?[0-9]{1,2})?")
 
 
 @dataclass(frozen=True)
@@ -35,8 +46,39 @@ class Weights:
 
 
 def as_weights(value: Any) -> Weights:
-    """From a scipy sparse matrix, an array, nested lists or a networkx graph."""
-    return from_graph(value) if hasattr(value, "is_directed") else Weights(canonical(value))
+    """From a scipy sparse matrix, an array, nested lists, a pandas DataFrame, a SymPy matrix or a networkx graph."""
+    if hasattr(value, "is_directed") and not hasattr(value, "iloc"):
+        return from_graph(value)
+    if is_symbolic(value) and hasattr(value, "tolist"):
+        value = [[float(parse_number(entry)) for entry in row] for row in plain_matrix(value)]
+    if np.ma.is_masked(value):
+        raise InputError("the weights have masked entries; fill them")
+    rows, columns = frame_labels(value)
+    if columns and {"source", "target"} <= set(map(fold, columns)) and set(columns) != set(rows or ()):
+        raise InputError("the frame lists links; make a graph of it with networkx.from_pandas_edgelist")
+    plain = rows is not None and counts(rows, (0,)) and counts(columns or (), (0,))
+    return Weights(canonical(value)) if plain else labelled(canonical(value), rows, columns)
+
+
+def labelled(W: sparse.csr_array, rows: list[str] | None, columns: list[str] | None) -> Weights:
+    """The columns follow the rows where both have the same labels."""
+    if rows and columns and sorted(rows) == sorted(columns):
+        place = {name: k for k, name in enumerate(columns)}
+        if len(place) < len(columns):
+            raise InputError("two rows of the matrix have the same name")
+        return Weights(W if rows == columns else canonical(W[:, [place[label] for label in rows]]), rows)
+    if rows and columns and (moved := disorder(rows, columns)):
+        raise InputError(
+            f"the label {quote(moved)} has different places among the rows and the columns, which do not have all "
+            "their labels in common; give both the same labels"
+        )
+    labels = rows or columns
+    if labels and W.shape != (len(set(labels)),) * 2:
+        skip(f"the labels {quote(', '.join(labels[:9]), 40)}, as the entries are taken by position")
+        labels = None
+    if rows and columns:
+        skip(f"the labels {quote(', '.join(columns[:9]), 40)} of the columns, which are taken by position")
+    return Weights(W, labels)
 
 
 def check_size(shape: Sequence[int], entries: int = 0) -> None:
@@ -48,7 +90,7 @@ def check_size(shape: Sequence[int], entries: int = 0) -> None:
         raise InputError(f"the weights have {entries:,} entries, past the limit of {MAX_EDGES:,} links")
 
 
-def canonical(matrix: Any) -> sparse.csr_array:
+def canonical(matrix: Any, typed: Typed | None = None) -> sparse.csr_array:
     """A copy in finite doubles, with sorted indices and no stored zeros. Repeated entries add."""
     try:
         matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
@@ -70,16 +112,20 @@ def canonical(matrix: Any) -> sparse.csr_array:
         raise InputError(f"the weight in {where} is {cause}; weights must be real and at most {LARGEST:g} in size")
     data = entries.data.real.astype(np.float64, copy=False)
     W = sparse.csr_array((data, (rows, columns)), shape=entries.shape)
-    if W.nnz < len(data) and not (abs(data).sum() < 2**53 and (data == data.round()).all()):
-        W.data = _exact_sums(rows.astype(np.int64) * W.shape[1] + columns, data)
+    whole = W.nnz < len(data) and abs(data).sum() < 2**53 and (data == data.round()).all()
+    # A double that is whole may have lost late digits, which would show where the others cancel.
+    if W.nnz < len(data) and not (whole and (typed is None or data.min() >= 0)):
+        W.data = _exact_sums(rows.astype(np.int64) * W.shape[1] + columns, data, typed)
     W.eliminate_zeros()
     return W
 
 
-def from_links(sources: Indices, targets: Indices, values: Array, labels: Sequence[str]) -> Weights:
+def from_links(
+    sources: Indices, targets: Indices, values: Array, labels: Sequence[str], typed: Typed | None = None
+) -> Weights:
     size = len(labels)
     check_size((size, size), len(values))
-    return Weights(canonical(sparse.coo_array((values, (targets, sources)), shape=(size, size))), labels)
+    return Weights(canonical(sparse.coo_array((values, (targets, sources)), shape=(size, size)), typed), labels)
 
 
 def undirected(weights: Weights) -> Weights:
@@ -93,32 +139,58 @@ def undirected(weights: Weights) -> Weights:
     return Weights(canonical(W + (back - echo)), weights.labels)
 
 
-def from_graph(graph: Any) -> Weights:
-    """An edge from j to i is W[i, j]. Its weight is its attribute `weight`, or else the graph's default, or else 1."""
+def from_graph(graph: Any, key: str = "weight", labels: Sequence[str] | None = None) -> Weights:
+    """An edge from j to i is W[i, j]. Its weight is its attribute `key`, or else the graph's default, or else 1."""
     index = {node: i for i, node in enumerate(graph)}
-    default, links = _weight(graph.graph.get("edge_default", {}), 1.0), []
-    for source, target, attributes in graph.edges(data=True):
-        try:
-            links.append((index[source], index[target], _weight(attributes, default)))
-        except InputError as error:
-            raise InputError(f"the weight from {quote(source)} to {quote(target)}: {error}") from None
+    labels = labels or [str(node) for node in index]
+    edges = list(graph.edges(data=True))
+    stated = graph.graph.get("edge_default", {})
+    names = dict.fromkeys([*stated, *(name for _, _, attributes in edges for name in attributes)])
+    keys = [name for name in names if fold(name) == key]
+    skip_names("attribute", (name for name in names if name not in keys), " of the links")
+    skip_names("attribute", {name: 0 for _, data in graph.nodes(data=True) for name in data}, " of the nodes")
+    skip_names(
+        "attribute", (name for name in graph.graph if name not in ("edge_default", "node_default")), " of the graph"
+    )
     if not graph.is_directed():
-        links += [(target, source, value) for source, target, value in links if source != target]
-    sources, targets, values = np.array(links, dtype=float).reshape(-1, 3).T
-    return from_links(sources.astype(np.int64), targets.astype(np.int64), values, [str(node) for node in index])
+        edges += [(target, source, attributes) for source, target, attributes in edges if source != target]
+    default, given, values = _weight(stated, keys, 1.0), [], []
+    for source, target, attributes in edges:
+        try:
+            given.append(_weight(attributes, keys, default))
+            values.append(_double(given[-1]))
+        except InputError as error:
+            ends = (quote(labels[index[node]]) for node in (source, target))
+            raise InputError("the weight from {} to {}: {}".format(*ends, error)) from None
+    sources, targets = (np.array([index[edge[side]] for edge in edges], dtype=np.int64) for side in (0, 1))
+    return from_links(sources, targets, np.array(values), labels, lambda links: [parse_number(given[k]) for k in links])
 
 
-def _weight(attributes: dict[Any, Any], default: float) -> float:
-    value = next((value for key, value in attributes.items() if fold(key) == "weight"), default)
-    return value if isinstance(value, float) and math.isfinite(value) else float(parse_number(value))
+def _weight(attributes: Mapping[Any, Any], keys: list[Any], default: Any) -> Any:
+    found = [attributes[key] for key in keys if key in attributes]
+    if len(found) > 1 and any(parse_number(other) != parse_number(found[0]) for other in found):
+        raise InputError("it is given twice, in two spellings")
+    return found[0] if found else default
 
 
-def _exact_sums(places: Indices, data: Array) -> Array:
+def _double(value: Any) -> float:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if isinstance(value, str) and _SHORT.fullmatch(value):
+        return float(value)
+    return float(parse_number(value))
+
+
+def _exact_sums(places: Indices, data: Array, typed: Typed | None) -> Array:
     """One value for each place, in order. Repeats add as decimals, so that the sum is rounded once like any weight."""
     order = np.argsort(places, kind="stable")
-    data = data[order]
     starts = np.flatnonzero(np.diff(places[order], prepend=-1))
-    ends, sums = np.append(starts[1:], len(data)), data[starts]
-    for k in np.flatnonzero(ends - starts > 1):
-        sums[k] = float(sum(map(decimal, data[starts[k] : ends[k]])))
+    sizes, sums = np.diff(starts, append=len(data)), data[order[starts]]
+    repeats = order[np.repeat(sizes > 1, sizes)]
+    exact = iter(typed(repeats) if typed else map(decimal, data[repeats]))
+    for k in np.flatnonzero(sizes > 1):
+        total = sum(itertools.islice(exact, sizes[k]))
+        sums[k] = float(total)
+        if total and not sums[k]:
+            raise InputError("repeated links cancel to a weight that is too small for a double")
     return sums

@@ -77,7 +77,7 @@ def facts(result: Result) -> list[Row]:
     if result.seconds:
         stopped = ", stopped by Ctrl-C" if result.interrupted else ""
         rows.append(Row(f"{node}search", f"{result.seconds:.2f} s, {count(result.lp_count, 'LP')}{stopped}"))
-    return rows + [Row("note", note) for note in result.notes]
+    return rows + [Row("skipped", what) for what in result.skipped] + [Row("note", note) for note in result.notes]
 
 
 def claims(certificate: Certificate, limits: str = "") -> list[str]:

@@ -115,7 +115,7 @@ def test_without_a_folder_no_file_is_read(tmp_path):
         ("A: [0,5 1,5; 2 3]", "mixes commas and spaces"),
         ("A: ${oc.env:HOME}", "is not a number"),
         ("A: !!python/object/apply:os.getcwd []", "is not allowed"),
-        ("A: A.xlsx", "save the matrix as .csv"),
+        ("A: A.ods", "save the matrix as .csv"),
         ("A: missing.csv", "missing.csv does not exist"),
         ("A: 1\n---\nA: 2", "second YAML document"),
         ("goal:\n\tkind: monotone", "indent with spaces"),

@@ -82,12 +82,10 @@ def test_binary_files_and_graphml(tmp_path):
     io.savemat(tmp_path / "collection.mat", {"Problem": {"name": "x", "A": sparse.csc_array(W)}})
     io.mmwrite(tmp_path / "dense.mtx", W)
     nx.write_graphml(nx.from_numpy_array(W.T, create_using=nx.DiGraph), tmp_path / "w.graphml")
-    for name in ("w.npy", "dense.npz", "w.npz", "w.mat", "two.mat:A", "dense.mtx", "w.graphml"):
+    for name in ("w.npy", "dense.npz", "w.npz", "w.mat", "two.mat:A", "collection.mat", "dense.mtx", "w.graphml"):
         assert (read_weights(tmp_path / name, NetworkSettings()).W.toarray() == W).all(), name
     with pytest.raises(InputError, match="name the weights W"):
         read_weights(tmp_path / "two.mat", NetworkSettings())
-    with pytest.raises(InputError, match="is a struct"):
-        read_weights(tmp_path / "collection.mat", NetworkSettings())
 
 
 def test_a_damaged_mat_file_does_not_crash_the_interpreter(tmp_path):

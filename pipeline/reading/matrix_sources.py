@@ -1,0 +1,227 @@
+"""Where a matrix's rows come from: a file, an array, a frame, nested lists or pasted text."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..exact.literals import looks_numeric
+from ..exact.rational import Matrix
+from ..messages import quote
+from .arrays import MAX_ENTRIES, load_npy, real_array
+from .documents import Wrapped
+from .grids import counts, grid_of
+from .matrix_text import CALL, check_length, matrix_rows, rejoined, split_row
+from .scripts import displayed_matrix, is_display, is_script
+from .skips import skip, skipping_in
+from .sympy_text import is_symbolic, plain_matrix
+from .tables import Table, label_of
+from .text import blaming_encoding, read_text
+from .workspaces import WORKSPACES, Variable, Workspace
+
+_PATH = re.compile(
+    rf"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:txt|{'|'.join(suffix[1:] for suffix in WORKSPACES)}))(?::(.*))?", re.I
+)
+_SOURCE = re.compile(rf"\A(?:\s*+[%#].*)*+\s*+(?:(?:[-+.\deE]+\s*\*\s*)?(?:\[|{CALL})|\{{)")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A value that needs no file, with the labels that its rows and columns had, and the variable that it was."""
+
+    value: Any
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+    variable: Variable | None = None
+
+
+class Sources:
+    """Loads the matrices of one system, whose paths are relative to `folder`. With no folder, no file is read."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.workspaces: dict[Path, Workspace] = {}
+        self.semicolons = False
+
+    def load(self, value: Any, name: str, height: int | None = None) -> Loaded:
+        """`name` is the variable to take if the path names none. `height` is the number of rows, where it is known."""
+        if isinstance(value, Variable):
+            return self._variable(value, name, height)
+        if not isinstance(value, str | Path):
+            return _from_object(value)
+        text = str(value).strip()
+        match = _PATH.fullmatch(text) if len(text) < 5000 else None
+        if not match:
+            if re.fullmatch(r"[^\[{\n]{1,200}\.[A-Za-z]{1,8}(:\w+)?", text) and not re.search(
+                r"(?i)\.(inf|nan)$", text
+            ):
+                raise InputError(f"cannot read {quote(text)}: save the matrix as .csv, .txt, .xlsx, .npy, .npz or .mat")
+            return Loaded(value)
+        if self.folder is None:
+            raise InputError(f"{quote(text)} is a path, and no other file may be read here; give the numbers")
+        path = self.folder / (match[1] or match[2]).replace("\\", "/")
+        if path.suffix.lower() == ".npy":
+            return Loaded(load_npy(path))
+        if match[2] or path in self.workspaces or is_script(text := read_text(path)):
+            self.workspaces[path] = self.workspaces.get(path) or Workspace(path)
+            return self._variable(self.workspaces[path].choose((match[3] or "").strip(), name), name, height)
+        try:
+            with skipping_in(path.name), blaming_encoding(path):
+                return self._from_contents(self._contents(text, name), name, height)
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from None
+
+    def finish(self) -> None:
+        for workspace in self.workspaces.values():
+            workspace.skip_rest()
+
+    def _variable(self, variable: Variable, name: str, height: int | None) -> Loaded:
+        self.workspaces.setdefault(variable.workspace.path, variable.workspace)
+        variable.use()
+        contents = variable.read()
+        try:
+            with skipping_in(f"{variable.workspace.path.name}:{variable.name}"):
+                loaded = self._from_contents(contents, name, height)
+        except InputError as error:
+            raise InputError(f"{variable}: {error}") from None
+        return Loaded(loaded.value, loaded.rows, loaded.columns, variable)
+
+    def _contents(self, text: str, name: str) -> Any:
+        check_length(text)
+        if name == "B" and self.semicolons:
+            # One column shows no separator, so its `0,5` is one number if the file beside it has semicolons.
+            with suppress(InputError):
+                grid = grid_of(table := Table.of(text, ";"), as_text=True)
+                if all(looks_numeric(cell) for row in table.decimals(grid.cells, grid.start) for cell in row):
+                    return table
+        contents = text_contents(text)
+        self.semicolons |= name in ("A", "C") and isinstance(contents, Table) and contents.delimiter == ";"
+        return contents
+
+    def _from_contents(self, contents: Any, name: str, height: int | None) -> Loaded:
+        if isinstance(contents, list):
+            return Loaded([self._from_contents(x, "A", None).value if isinstance(x, Table) else x for x in contents])
+        if not isinstance(contents, Table):
+            return Loaded(contents)
+        grid = grid_of(contents, as_text=True, square=name == "A", height=height)
+        grid.skip_labels()
+        rows = contents.decimals(grid.cells, grid.start)
+        for k, row in enumerate(rows):
+            # Such as a date, which would pass for a formula.
+            if not all(map(looks_numeric, row)):
+                contents.numbers(grid.cells[k : k + 1], grid.start + k)
+        return Loaded(rows, grid.row_labels, grid.column_labels)
+
+
+def load_matrix(value: Any, folder: Path | None, name: str) -> Any:
+    """What a path holds; any other value as it is, with arrays made plain."""
+    if isinstance(value, Matrix):
+        return value.rows()
+    sources = Sources(folder)
+    loaded = sources.load(value, name).value
+    sources.finish()
+    return pasted_rows(loaded) if name == "vertices" and isinstance(loaded, str) else loaded
+
+
+def is_source(text: str) -> bool:
+    """Whether text is a matrix in source code or on a console, and no table."""
+    kinds = re.findall(r"^# type: (.*)", text, re.MULTILINE) if text.startswith("# Created by Octave") else []
+    if kinds not in ([], ["matrix"], ["scalar"]) or (kinds and "# ndims" in text):
+        raise InputError("this is Octave's text format; save it again with the option -v7")
+    if not _SOURCE.match(text):
+        return is_display(text)
+    return bool(re.search(r"([\])}]\.?['T]?|MatrixForm)[;\s]*\Z", re.sub(r"[%#].*", "", text).rstrip()[-50:]))
+
+
+def text_contents(text: str) -> Any:
+    """A Table, or lists of text."""
+    if not is_source(text):
+        return Table.of(text)
+    return displayed_matrix(text) if is_display(text) else matrix_rows(text)
+
+
+def pasted_rows(text: str) -> list[Any]:
+    """Of text in a document, which may come from a console."""
+    if isinstance(text, Wrapped):
+        return _by_lines(text.typed, str(text))
+    below = re.sub(r"\A\s*(?:>>.*\s*)?[^\W\d]\w* *=", "", text)
+    shown = displayed_matrix(below) if is_display(below) else None
+    return shown if isinstance(shown, list) else matrix_rows(text)
+
+
+def rows_of(value: Any, column: bool) -> Any:
+    """A flat list is a row, or a `column`."""
+    if isinstance(value, str):
+        value = pasted_rows(value)
+        return value if not value or isinstance(value[0], list) else [[x] for x in value] if column else [value]
+    if not is_list(value):
+        return [[value[()] if isinstance(value, np.ndarray) else value]]
+    if not any(map(is_list, value)):
+        if all(isinstance(item, str) for item in value):
+            typed = ",".join(getattr(item, "typed", item) for item in value)
+            value = rejoined(list(value))
+            if any(";" in text or len(split_row(text)) > 1 for text in value):
+                # YAML has cut unquoted MATLAB text at its commas, or each item is a row.
+                if not any(";" in text for text in value) and all(
+                    len(split_row(text)) > 1 for text in value[1:] or [""]
+                ):
+                    return matrix_rows(";".join(value))
+                rows = _by_lines(typed, ",".join(value))
+                return [[row[0] for row in rows]] if not column and ";" not in typed and len(rows[0]) == 1 else rows
+        return [[item] for item in value] if column else [value]
+    if not all(map(is_list, value)):
+        raise InputError("the matrix mixes rows and bare numbers; write each row as a list")
+    return [_row(row) for row in value]
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _row(row: Any) -> Any:
+    if isinstance(row, np.ndarray) or not all(isinstance(cell, str) for cell in row):
+        return row
+    return split_row(row[0]) if len(row) == 1 and " " in row[0] else rejoined(list(row))
+
+
+def _by_lines(typed: str, folded: str) -> list[Any]:
+    """As in MATLAB a line break ends a row, unless it stands in a row that is too long for one line."""
+    if typed == folded:
+        return matrix_rows(folded)
+    rows = pasted_rows(typed)
+    if len({len(row) for row in rows}) > 1 and ";" in folded.rstrip("; ") and not re.search(r"%|#|\.\.\.", typed):
+        return matrix_rows(folded)
+    return rows
+
+
+def _from_object(value: Any) -> Loaded:
+    if is_symbolic(value):
+        return Loaded(plain_matrix(value))
+    if hasattr(value, "toarray"):
+        value = value.toarray() if np.prod(value.shape, dtype=float) <= MAX_ENTRIES else np.broadcast_to(0, value.shape)
+    if not hasattr(value, "__array__"):
+        return Loaded(value)
+    if np.ma.is_masked(value):
+        raise InputError("the array has masked entries; fill them")
+    array = np.asarray(value)
+    plain = plain_matrix(array.tolist()) if array.dtype.kind in "OU" else real_array(array, "the array")
+    rows, columns = frame_labels(value)
+    for labels in filter(None, (rows, columns)):
+        if not counts(labels, (0,)):
+            skip(f"the labels {quote(', '.join(labels[:9]), 40)} of a frame, whose entries are taken by position")
+    # A Series is a row or a column as needed, so its labels are those of the states either way.
+    return Loaded(plain, rows, rows if array.ndim == 1 else columns)
+
+
+def frame_labels(value: Any) -> tuple[list[str] | None, list[str] | None]:
+    """Those of the rows and the columns of a pandas DataFrame or Series."""
+    if not hasattr(value, "iloc"):
+        return None, None
+    rows, columns = ([label_of(str(label)) for label in getattr(value, side, ())] for side in ("index", "columns"))
+    return rows, columns or None
