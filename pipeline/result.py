@@ -144,7 +144,7 @@ def limits_of(certificate: Certificate, scope: Scope) -> str:
     elif scope.name != "global" and certificate.region:
         where = "while trajectories stay inside the domain, as those from the proved region do"
     elif scope.name != "global" and scope.invariant:
-        where = "inside the domain, which with no input is never left"
+        where = "inside the domain, which is never left" + " with the inputs at rest" * bool(certificate.system.B)
     elif scope.name != "global":
         where = "only while trajectories stay inside the domain"
     if certificate.laws is None or not isinstance(plant, Equations):
