@@ -34,6 +34,11 @@ def solve_model(model: Any, solver: str, **options: Any) -> str:
             model.unpack_results(answer, chain, inverse)
     except (cp.SolverError, ValueError):
         return str(cp.SOLVER_ERROR)
+    except BaseException as error:
+        # Clarabel's panics are no Exception, and their class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        return str(cp.SOLVER_ERROR)
     return str(model.status)
 
 

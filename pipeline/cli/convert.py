@@ -40,7 +40,7 @@ def _overrides(arguments: Sequence[str]) -> dict[str, Any]:
     from hydra.types import RunMode
 
     from .composition import CONFIG, hydra_for, plain_values
-    from .overrides import respell
+    from .overrides import respell_all
 
     for argument in arguments:
         key = argument.lstrip("+~").partition("=")[0]
@@ -48,9 +48,7 @@ def _overrides(arguments: Sequence[str]) -> dict[str, Any]:
             wanted = "one file, then only keys of the system, as in ++system.parameters.k=2"
             raise InputError(f"convert takes {wanted}; found {quote(argument)}")
     with hydra_for() as hydra:
-        config = hydra.compose_config(
-            CONFIG, ["system=file", *(respell(each, False) for each in arguments)], RunMode.RUN
-        )
+        config = hydra.compose_config(CONFIG, ["system=file", *respell_all(arguments, False)], RunMode.RUN)
         return {key: value for key, value in plain_values(config)["system"].items() if key != "path"}
 
 

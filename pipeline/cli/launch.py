@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,7 +72,14 @@ def _run(hydra: Hydra, config: DictConfig) -> int:
 
 def _show(hydra: Hydra, overrides: list[str], shown: Shown) -> None:
     if shown.info:
-        hydra.show_info(shown.info, CONFIG, overrides)
+        # Hydra prints this through the root logger, and leaves it so.
+        root = logging.getLogger()
+        level, handlers = root.level, list(root.handlers)
+        try:
+            hydra.show_info(shown.info, CONFIG, overrides)
+        finally:
+            root.setLevel(level)
+            root.handlers = handlers
         return
     assert shown.cfg is not None
     if shown.package not in (None, "_global_"):

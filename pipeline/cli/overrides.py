@@ -125,10 +125,12 @@ def _swept(text: str) -> str:
     call = SWEEPS.fullmatch(text.strip())
     if call is None:
         return _element(text)
-    if call[1] not in ("choice", "shuffle", "sort", "tag"):
-        return text if _parses(f"key={text}") else quoted(text)
-    inner = [part if re.match(r"\s*\w+\s*=", part) else _swept(part) for part in _parts(call[2])]
-    return f"{call[1]}({','.join(inner)})"
+    if call[1] == "choice":
+        # Hydra's functions drop the quotes that keep a number's digits.
+        return ",".join(map(_element, _parts(call[2])))
+    if long := [numeral for numeral in NUMERAL.findall(text) if not fits_a_double(numeral)]:
+        raise InputError(f"{call[1]}(...) would round {long[0]}: list the values with commas instead")
+    return _element(text)
 
 
 def _element(text: str) -> str:
@@ -136,18 +138,18 @@ def _element(text: str) -> str:
     text = text.strip()
     if not text or QUOTED.fullmatch(text):
         return text
-    if NUMERAL.fullmatch(text):
-        return text if fits_a_double(text) else quoted(text)
+    if NUMERAL.fullmatch(digits := re.sub(r"(?<=[0-9])_(?=[0-9])", "", text)):
+        return digits if fits_a_double(digits) else quoted(digits)
     if text[0] + text[-1] in ("[]", "{}") and len(_parts(text)) == 1 and not re.search(r"[;\n]", QUOTED.sub("", text)):
         items = [item.strip() for item in _parts(text[1:-1]) if text[1:-1].strip()]
         pairs = [re.fullmatch(r"([^\s:{}\[\]]+)\s*:(.+)", item, re.DOTALL) for item in items]
         if text[0] == "{" and all(pairs):
             entries = [f"{_encoded(_unquoted(p[1]), r'[^0-9A-Za-z_]')}:{_element(p[2])}" for p in pairs if p]
             return "{" + ",".join(entries) + "}"
-        if text[0] == "[" and all(item and not _is_row(item) for item in items):
+        if text[0] == "[" and (_parses(f"key={text}") or all(item and not _is_row(item) for item in items)):
             return "[" + ",".join(map(_element, items)) + "]"
     is_word = re.fullmatch(r"[A-Za-z_][0-9A-Za-z_]*|[-+]?inf|\$\{.*\}", text) or "\\" in text
-    return text if is_word and _parses(f"key={text}") else quoted(text)
+    return text if (is_word or SWEEPS.fullmatch(text)) and _parses(f"key={text}") else quoted(text)
 
 
 def _is_row(item: str) -> bool:

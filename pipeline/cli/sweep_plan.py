@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from hydra._internal.hydra import Hydra
@@ -29,7 +30,6 @@ class SweepPlan:
 
 
 def plan_sweep(hydra: Hydra, typed: list[str]) -> SweepPlan:
-    """Raises for a misspelt key or option, in whichever job it would come."""
     config = hydra.compose_config(CONFIG, typed, RunMode.MULTIRUN)
     keys = {key_and_value(override)[0] for override in typed}
     params = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
@@ -38,23 +38,24 @@ def plan_sweep(hydra: Hydra, typed: list[str]) -> SweepPlan:
     every = [_listed(each) for each in parser.parse_overrides([*(respell(param, True) for param in params), *typed])]
     parsed = parser.parse_overrides(every)
     values = [_values(each) for each in parsed]
-    # Any value of a plain key composes if one does.
-    groups = [
-        len(v)
-        for each, v in zip(parsed, values, strict=True)
-        if hydra.config_loader.get_group_options(each.key_or_group)
-    ]
-    jobs = [[options[min(i, len(options) - 1)] for options in values if options] for i in range(max(groups, default=1))]
-    for job in jobs:
-        hydra.compose_config(CONFIG, job, RunMode.RUN)
     chosen = "hydra.run.dir" in keys and "hydra.sweep.dir" not in keys
+    folder = Path(config.hydra.run.dir if chosen else config.hydra.sweep.dir).expanduser().absolute()
+
+    def job(index: int) -> list[str]:
+        return [options[min(index, len(options) - 1)] for options in values if options]
+
+    if folder.exists():
+        # Hydra finds a misspelling only after the earlier sweep is gone. Any value of a plain key composes if one does.
+        is_group = [bool(hydra.config_loader.get_group_options(each.key_or_group)) for each in parsed]
+        for index in range(max(map(len, compress(values, is_group)), default=1)):
+            hydra.compose_config(CONFIG, job(index), RunMode.RUN)
     return SweepPlan(
         config,
         typed,
         [override for override in every if override not in params] + concealing_overrides(config),
         [line for line, each in zip(every, parsed, strict=True) if each.is_sweep_override()],
-        jobs[0],
-        Path(config.hydra.run.dir if chosen else config.hydra.sweep.dir).expanduser().absolute(),
+        job(0),
+        folder,
     )
 
 

@@ -24,7 +24,7 @@ from .tracking import PARENT, Place
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
 # MLflow's page of runs side by side has a column for each.
-MOST_COMPARED = 12
+MOST_COMPARED = 8
 # Parts of MLflow that nothing here needs. Its background jobs take gigabytes.
 UNUSED = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 

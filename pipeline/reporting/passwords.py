@@ -8,7 +8,8 @@ import re
 
 SECRET_NAME = "password|passwd|pwd|token|secret|api_?key|access_?key|odbc_connect"
 # All before the host, since a token often stands where the user's name would; and the values of a query.
-_IN_ADDRESS = re.compile(rf"(?<=://)(?:(?!://).)+(?=@)|(?P<name>[?&;]\w*(?:{SECRET_NAME})=)[^&;'\"\s]+", re.IGNORECASE)
+_IN_QUERY = re.compile(rf"(?P<name>[?&;]\w*(?:{SECRET_NAME})=)[^&;'\"\s]+", re.IGNORECASE)
+_IN_ADDRESS = re.compile(rf"(?<=://)(?:(?!://).)+(?=@)|{_IN_QUERY.pattern}", re.IGNORECASE)
 # OmegaConf's own spelling, so that Hydra resolves it too.
 _REFERENCE = re.compile(r"\$\{oc\.env:(KMONO_SECRET_\d+)\}")
 
@@ -31,11 +32,7 @@ def reveal(text: str) -> str:
 
 def without_passwords(text: str) -> str:
     """For a message or a log, which needs no way back."""
-
-    def bare(address: re.Match[str]) -> str:
-        return _IN_ADDRESS.sub(lambda found: f"{found['name']}***" if found["name"] else "", address[0])
-
-    return re.sub(r"://\S+", bare, text).replace("://@", "://")
+    return _IN_QUERY.sub(r"\g<name>***", re.sub(r"(?<=://)(?:(?!://)\S)*@", "", text))
 
 
 def _reference(secret: str) -> str:

@@ -24,6 +24,7 @@ SMALL = {
         "search.max_iterations=20",
     ],
     "solver_comparison": ["cone.p=3", "seed=0", BRIEF],
+    "verdict_time": ["experiment.systems=[mass_spring_state]", "experiment.repeats=1"],
 }
 
 
@@ -111,3 +112,9 @@ def test_solver_comparison(experiment):
     table = experiment("solver_comparison").set_index("search.method")
     assert table["solver"].tolist() == ["cvxpy HIGHS", "highs", "scipy"] * 2
     assert table.loc["trust_region", "certified"].tolist() == [1, 1, 1]
+
+
+def test_verdict_time(experiment):
+    [row] = experiment("verdict_time").to_dict("records")
+    assert row["system"] == "mass_spring_state"
+    assert row["ratio"] == pytest.approx(row["verdict_seconds"] / row["bare_seconds"])
