@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 
 from .. import result as stages
@@ -16,6 +17,7 @@ from ..reporting.folder import CERTIFICATE
 from ..vertices.scope import scope_of
 from .guest import guest
 from .network_views import NetworkResult, checked_network
+from .saving import save_with_care
 from .views import BaseResult, Result, proof_of
 
 
@@ -27,14 +29,14 @@ def save(result: Result | NetworkResult, path: str | os.PathLike[str], /) -> Pat
     if proof.network and proof.network.certificate:
         if is_file:
             raise InputError("the certificate of a network is two files: give a folder to save them in")
-        storage.save_network_certificate(proof.network.certificate, target)
+        save_with_care(target, partial(storage.save_network_certificate, proof.network.certificate))
         return target / storage.CERTIFICATE
     if not is_file and storage.is_network_certificate(target):
         raise InputError(f"{target} holds the certificate of a network, which `load` would read first: choose another")
-    assert proof.certificate is not None
-    target = target if is_file else target / CERTIFICATE
-    save_certificate(proof.certificate, target)
-    return target
+    certificate, file = proof.certificate, target if is_file else target / CERTIFICATE
+    assert certificate is not None
+    save_with_care(file.parent, lambda drafts: save_certificate(certificate, drafts / file.name))
+    return file
 
 
 @guest
