@@ -46,7 +46,7 @@ class Trial:
             claims = Nodewise(self.theorem, groups, self.search.stability(self.load, self.rate))
             monotone = is_monotone(network, self.nodes, rows.bounds)
             certificate = NetworkCertificate(network, self.nodes, self.theorem, None, None, None, monotone, claims)
-            check_network(certificate)
+            check_network(certificate, rows.bounds)
         except Rejected:
             return None
         return certificate

@@ -15,8 +15,8 @@ from ..proof.network_rows import MOST_WEIGHT, Load
 from .profiles import DIGITS, Search
 from .resolvent import Overflow
 
-# An overshoot that is not worth a slower rate to lower.
-MODEST = 10
+# An overshoot that is not worth a slower rate to lower; on a large network, not worth another solve either.
+MODEST, MODEST_IF_LARGE = 10, 100
 
 
 def least_gain(search: Search, start: Load) -> Gain | None:
@@ -63,7 +63,7 @@ def usable_transient(search: Search, start: Load, rate: float) -> Transient | No
         if found and last and found.overshoot > last.overshoot / 2:
             return last
         last = found or last
-        if found and found.overshoot <= MODEST:
+        if found and found.overshoot <= (MODEST_IF_LARGE if search.large else MODEST):
             break
     return last or best
 

@@ -22,6 +22,7 @@ from ..proof.network_certificate import Profile, Span, Stability
 from ..proof.network_claims import has_one_row, is_cascade, levels_out
 from ..proof.network_rows import LEAST_WEIGHT, MOST_WEIGHT, Load, Rows
 from .resolvent import Linearised, Overflow, Resolvent, Solver, has_choices
+from .rough import rough_links
 
 T = TypeVar("T")
 DIGITS = 6
@@ -59,6 +60,7 @@ class Search:
         self.large, self.trials = work > LARGE, int(np.clip(EFFORT / work, 14, 400))
         self.solver = Solver(len(rows.receiving.node), 1e-3 if self.large else 1e-9)
         self.plain = self.tiled([np.array(unit, dtype=float) for unit in self.units])
+        self._rough = rough_links(rows.bounds, rows.form) if self.large else None
         self._mixes = self.large and links >= 3 * len(rows.receiving.node)
 
     def tiled(self, vectors: list[Array]) -> Array:
@@ -73,7 +75,7 @@ class Search:
         """The least weights that decay at this rate under the forcing, by policy iteration from those of `load`."""
         rows, loose = self.rows, 0.02 if self.large else 1e-4
         for _ in range(40):
-            resolvent = Resolvent(Linearised(rows, load, float(size), drive), rate)
+            resolvent = Resolvent(Linearised(rows, load, float(size), drive), rate, self._rough)
             if not resolvent.stable:
                 return None
             weights, before = resolvent.solve(self.solver, forcing, drive), load.profile.weights
@@ -120,12 +122,13 @@ class Search:
 
     def stability(self, load: Load, rate: float) -> Stability:
         """For a profile that decays at the network's own scale."""
-        rows, own = self.rows, self._span(load, self.size)
-        spans, endless = [own, *self._spans(load, own, up=False)], bool(self.size) and levels_out(rows)
-        if not endless and self._mixes and (top := self._settled_scale(load)):
-            spans.append(top)
-        elif not (endless := endless or is_cascade(rows)):
-            spans += self._spans(load, own, up=True)
+        rows, endless = self.rows, bool(self.size) and levels_out(self.rows)
+        top = self._settled_scale(load) if self._mixes and not endless else None
+        if top and top.high >= self.size:
+            spans = [top]
+        else:
+            own, endless = self._span(load, self.size), endless or is_cascade(rows)
+            spans = [own, *self._spans(load, own, up=False), *([] if endless else self._spans(load, own, up=True))]
         proved = round_down(Fraction(min(rate, 1e300)) * (1 - Fraction(1, 10**9)), DIGITS)
         return Stability(proved, load.profile, tuple(spans), endless)
 
@@ -239,7 +242,7 @@ class Search:
 
     def _power(self, load: Load, size: float, rate: float, steps: int) -> tuple[Load, float, float] | None:
         """After some power steps: the profile, the loop gain, and the nodes' mean time constant."""
-        resolvent = Resolvent(Linearised(self.rows, load, size), rate)
+        resolvent = Resolvent(Linearised(self.rows, load, size), rate, self._rough)
         if not resolvent.stable:
             return None
         # A floor keeps the weights of the nodes that no link reaches positive.

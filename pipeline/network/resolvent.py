@@ -15,6 +15,7 @@ from scipy.sparse import linalg
 
 from ..exact.rational import Array
 from ..proof.network_rows import Block, Corner, Load, Rows, times
+from .rough import rough_product
 from .scalings import factor_cost
 
 # Every row decays this much faster, for its speed, than is asked, so that it still does with rounding bounded.
@@ -34,12 +35,13 @@ class Solver:
         self._tolerance, self._direct = tolerance, True if ports <= SMALL else None
 
     def solve(self, step: Callable[[Array], Array], matrix: Callable[[], sparse.sparray], b: Array) -> Array:
+        """`step` applies L, perhaps roughly, and `matrix` builds it."""
         if self._direct is None:
             if (q := self._iterate(step, b, FIRST_STEPS)) is not None:
                 return q
             self._direct = factor_cost(sparse.csr_array(matrix())) < MOST_FACTOR_COST
         if not self._direct:
-            if (q := self._iterate(step, b, MOST_STEPS)) is None:
+            if (q := self._iterate(matrix().dot, b, MOST_STEPS)) is None:
                 raise Overflow
             return q
         system = sparse.csc_array(sparse.eye_array(len(b)) - matrix())
@@ -64,6 +66,7 @@ class Linearised:
     def __init__(self, rows: Rows, load: Load, size: float, drive: float = 0.0) -> None:
         self.rows, self.size, self.links, self.own = rows, size, load.links, size * rows.bounds.high
         self.slopes: Array | float = 1.0
+        self.plain = load.profile.exponents is None and not rows.tied
         if rows.tied:
             theirs, own = rows.ends(load.sent, load.profile.exponents)
             self.slopes, links = np.where(theirs > own, 1, rows.least_slope), rows.bounds.links
@@ -91,8 +94,10 @@ class Linearised:
 class Resolvent:
     """Solves (D + R M S + rate) w + forcing + R drive = 0. `stable` says that each node, alone, decays that fast."""
 
-    def __init__(self, linear: Linearised, rate: float) -> None:
+    def __init__(self, linear: Linearised, rate: float, rough: sparse.sparray | None = None) -> None:
         self.linear, self._rows = linear, linear.rows
+        # The rough links have no exponents taken in.
+        self._rough = rough if linear.plain else None
         inverses = [_inverse(-D - rate * np.eye(len(D))[:, :, None]) for D, _, _ in linear.parts]
         self._X = [X for X in inverses if X is not None]
         self.stable = len(self._X) == len(inverses)
@@ -135,6 +140,8 @@ class Resolvent:
         return self._gathered([applied(gain, block.received(q)) for block, gain in parts])
 
     def received(self, sent: Array) -> Array:
+        if self._rough is not None:
+            return rough_product(self._rough, sent, self.linear.size)
         q: Array = self.linear.links @ sent
         q *= self.linear.size
         return q

@@ -6,8 +6,9 @@ Floating point: no proof.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,7 @@ from ..proof.certificate import Certificate
 from ..proof.link_bounds import TINY, Derivatives, counted_self_terms, unit_room
 from ..proof.network_certificate import FORMS, Scalings
 from .response import Response
+from .rough import rough_links, rough_scalings
 from .scalings import ACCURATE, Gains, find_scalings
 
 # A redesign aims at this share of the small-gain limit, which leaves the network a decay rate.
@@ -42,9 +44,13 @@ class Fit:
     responses: list[Response]
     weights: list[Array]
     supplies: list[Supply]
-    gains: Gains
+    build: Callable[[], Gains]
     scalings: Scalings
     ratio: float
+
+    @property
+    def gains(self) -> Gains:
+        return self.build()
 
 
 def fit_supplies(network: Network, bounds: Derivatives, nodes: tuple[Certificate, ...], theorem: Theorem) -> Fit | None:
@@ -55,14 +61,15 @@ def fit_supplies(network: Network, bounds: Derivatives, nodes: tuple[Certificate
     q = [_first_direction(node, form, response.G.shape[1]) for node, response in zip(nodes, responses, strict=True)]
     best, idle = None, 0
     for _ in range(40):
-        found = (response.least_weights(entry) for response, entry in zip(responses, q, strict=True))
-        weights = [entry for entry in found if entry is not None]
+        least = (response.least_weights(entry) for response, entry in zip(responses, q, strict=True))
+        weights = [entry for entry in least if entry is not None]
         if len(weights) < len(nodes):
             break
         r = [np.maximum(response.H @ w, LEAST_R) for response, w in zip(responses, weights, strict=True)]
         supplies = list(map(Supply, q, r))
-        gains = _gains(network, bounds, own, form, supplies)
-        fit = Fit(theorem, responses, weights, supplies, gains, *_scale(network, gains, supplies))
+        gains = cache(partial(_gains, network, bounds, own, form, supplies))
+        found = _rough(network, bounds, own, form, supplies) or _scale(network, gains(), supplies)
+        fit = Fit(theorem, responses, weights, supplies, gains, *found)
         idle = idle + 1 if best and fit.ratio > best.ratio * (1 - ACCURATE) else 0
         best = fit if best is None or fit.ratio < best.ratio else best
         if idle == 3 or not 0 < fit.ratio < math.inf or all(len(entry) == 1 for entry in q):
@@ -126,4 +133,19 @@ def _gains(network: Network, bounds: Derivatives, own: Array, form: Form, suppli
 def _scale(network: Network, gains: Gains, supplies: Sequence[Supply]) -> tuple[Scalings, float]:
     """The search starts where α r is the same at every node, which is the answer for diffusive coupling."""
     start = -np.log2([supply.r.max() or 1 for supply in supplies])[network.kind_of]
-    return find_scalings(gains, 1 / abs(float(network.scale)) if network.scale else math.inf, start)
+    return find_scalings(gains, _target(network), start)
+
+
+def _rough(
+    network: Network, bounds: Derivatives, own: Array, form: Form, supplies: Sequence[Supply]
+) -> tuple[Scalings, float] | None:
+    if bounds.links.shape != (network.nodes, network.nodes) or (links := rough_links(bounds, form)) is None:
+        return None
+    r, q = (network.spread(network.inputs, side) for side in ([s.r for s in supplies], [s.q for s in supplies]))
+    with np.errstate(all="ignore"):
+        return rough_scalings(links, own, r, q, _target(network))
+
+
+def _target(network: Network) -> float:
+    size = abs(float(network.scale))
+    return 1 / size if size else math.inf

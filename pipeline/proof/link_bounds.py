@@ -10,6 +10,7 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -57,13 +58,14 @@ def derivatives(network: Network) -> Derivatives:
         parts = [tuple(_like(top, np.maximum(sign * top.data, 0)) @ ones for sign in (-1, 1))]
     else:
         parts = [(np.maximum(diagonal, 0), np.maximum(-diagonal, 0)) for diagonal in diagonals]
-    high = np.max([_above(b, plus, margin) + _above(-a, minus, margin) for plus, minus in parts], axis=0)
-    low = -np.max([_above(-a, plus, margin) + _above(b, minus, margin) for plus, minus in parts], axis=0)
+    high = reduce(np.maximum, [_above(b, plus, margin) + _above(-a, minus, margin) for plus, minus in parts])
+    low = -reduce(np.maximum, [_above(-a, plus, margin) + _above(b, minus, margin) for plus, minus in parts])
 
     links = top if top is bottom else abs(top).maximum(abs(bottom))
     np.maximum(np.abs(links.data, out=links.data), TINY, out=links.data)
-    links.data *= max(abs(a), abs(b))
-    np.maximum(links.data, TINY, out=links.data)
+    if max(abs(a), abs(b)) != 1:
+        links.data *= max(abs(a), abs(b))
+        np.maximum(links.data, TINY, out=links.data)
     return Derivatives(links, low, high, bool(cooperative))
 
 
@@ -100,7 +102,7 @@ def unit_room(network: Network, nodes: tuple[Certificate, ...], scale: Fraction)
         math.inf if room is None or not scale else math.nextafter(float(min(room / abs(scale), Fraction(10**300))), 0)
         for room in rooms
     ]
-    return np.array(bounds)[network.kind_of[network.inputs.node]]
+    return np.array(bounds)[network.inputs.of_nodes(network.kind_of)]
 
 
 def counted_self_terms(bounds: Derivatives, room: Array) -> Array:
@@ -140,7 +142,8 @@ def _like(matrix: sparse.csr_array, data: Array) -> sparse.csr_array:
 def _above(slope: float, weight: Array, margin: float) -> Array:
     """An upper bound on slope × weight, for a computed weight ≥ 0. It is exactly 0 where the product is."""
     bound = np.zeros(len(weight))
-    used = np.flatnonzero(weight > 0 if slope > 0 else (weight >= TINY) & (slope * weight <= -TINY))
+    used = np.flatnonzero(weight > 0)
+    used = used if slope > 0 else used[(weight[used] >= TINY) & (slope * weight[used] <= -TINY)]
     product = slope * np.maximum(weight[used], TINY)
     bound[used] = np.maximum(product, TINY) * (1 + margin) if slope > 0 else product * (1 - margin)
     return bound

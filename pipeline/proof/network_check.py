@@ -38,13 +38,13 @@ from .network_values import check_groups
 FEEDTHROUGH = "has an output that reads an input at once, which makes the links an algebraic loop: add a fast lag"
 
 
-def check_network(certificate: NetworkCertificate) -> None:
-    """Return only if every claim of the certificate holds."""
+def check_network(certificate: NetworkCertificate, bounds: Derivatives | None = None) -> None:
+    """Return only if every claim of the certificate holds. `bounds` are the network's `derivatives`, if at hand."""
     network, nodes = certificate.network, certificate.nodes
     _check_nodes(network, nodes)
     if certificate.claim is None and certificate.stability is None:
         raise Rejected("the certificate claims no stability")
-    bounds = derivatives(network)
+    bounds = bounds or derivatives(network)
     if certificate.claim is not None:
         _check_scaled_supplies(certificate, bounds, certificate.claim)
     elif certificate.limit is not None:

@@ -51,7 +51,8 @@ def times(M: Array, x: Array) -> Array:
 
 
 def largest(arrays: Iterable[Array]) -> Array:
-    return reduce(np.maximum, arrays)
+    """Entry by entry, in the place of the first."""
+    return reduce(lambda first, other: np.maximum(first, other, out=first), arrays)
 
 
 def _doubles(M: Matrix, form: Form) -> Array:
