@@ -9,7 +9,9 @@ from typing import Literal, get_args
 
 from ..errors import InputError
 
-Source = Literal["none", "file", "random", "ring", "grid", "scale_free"]
+Source = Literal["none", "file", "random", "ring", "grid", "scale_free", "droop_grid", "platoon"]
+# The sources that are network files of the package.
+BUNDLED = ("droop_grid", "platoon")
 Coupling = Literal["linear", "diffusive", "tanh", "bounded"]
 Theorem = Literal["out_degree", "in_degree"]
 Choice = Literal["auto", "out_degree", "in_degree"]

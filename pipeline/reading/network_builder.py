@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..exact.rational import Array, decimal
 from ..messages import count, quote
 from ..model.network import Indices, Network, NodeKind
-from ..model.network_settings import MAX_NODES, NetworkSettings
+from ..model.network_settings import BUNDLED, MAX_NODES, NetworkSettings
 from ..model.system import Equations, System
 from .generators import generate
 from .keys import suggest
@@ -24,11 +24,17 @@ from .skips import listing_skips
 from .weight_files import read_weights
 from .weights import Weights, as_weights
 
+_FILES = Path(__file__).parents[2] / "conf" / "network" / "files"
+
 
 @listing_skips
 def build_network(settings: NetworkSettings, system: System, seed: int) -> Network:
     """`system` is every node, unless a network file lists kinds of its own."""
     path = Path(settings.path).expanduser() if settings.path else None
+    if settings.source in BUNDLED:
+        if path:
+            raise InputError(f"network={settings.source} is a file of its own; use network=file to read {path}")
+        path, settings = _FILES / f"{settings.source}.yaml", replace(settings, source="file")
     if path and path.suffix.lower() in SUFFIXES:
         described = read_description(path, settings, system)
     else:
