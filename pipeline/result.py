@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from sys import float_info
 from typing import TYPE_CHECKING, Any
 
+from .certification.ceilings import Ceilings, ceilings
 from .codesign.outcome import Design, Verdict
 from .exact.rational import ZERO, Matrix
 from .model.system import Equations, System
@@ -76,6 +78,15 @@ class Result:
     def gain(self) -> float | None:
         return _float(self.certificate.gain) if self.certificate else None
 
+    @cached_property
+    def ceilings(self) -> Ceilings:
+        return ceilings(self.certificate) if self.certificate else Ceilings()
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        """Those of the search too, unless it was a node's."""
+        return (*(() if self.network else self.design.notes), *self.notes)
+
     @property
     def operating_point(self) -> dict[str, Fraction] | None:
         """Every state, then every input. The controller's states rest at 0."""
@@ -123,11 +134,13 @@ class Result:
             "facets": self.facets,
             "rate": self.rate,
             "gain": self.gain,
+            "rate_bound": self.ceilings.rate,
+            "gain_bound": self.ceilings.gain,
             "scope": self.scope.name,
             "seconds": self.seconds,
             "lp_count": self.lp_count,
             "interrupted": self.interrupted,
-            "notes": list(self.notes),
+            "notes": list(self.all_notes),
             "skipped": list(self.skipped),
             "states": list(self.system.state_names),
             "operating_point": {name: _float(x) for name, x in point.items()} if point else None,
@@ -155,7 +168,7 @@ def limits_of(certificate: Certificate, scope: Scope) -> str:
 
 def blank_document(status: Verdict, reason: str) -> dict[str, Any]:
     """The content of result.json for a run that ended before its search did. Every run's file has these keys."""
-    blank = dict.fromkeys(("p", "facets", "rate", "gain", "scope"))
+    blank = dict.fromkeys(("p", "facets", "rate", "gain", "rate_bound", "gain_bound", "scope"))
     blank |= dict.fromkeys(("states", "F", "K", "norm", "operating_point", "region", "domain", "conserved"))
     return {"format": FORMAT, "status": status, "reason": reason, **blank, "seconds": 0.0, "lp_count": 0}
 

@@ -26,12 +26,13 @@ from .views import Result, Simulation, proof_of
 
 
 class Options(TypedDict, total=False):
-    """The settings cone.p, cone, search, search.max_seconds, solver, solver.name and seed, with the same defaults."""
+    """The settings cone.p, cone, search, search.max_seconds, search.polish, solver, solver.name and seed."""
 
     p: int | Literal["auto"] | None
     cone: str
     search: str
     max_seconds: float
+    polish: bool
     solver: str
     solver_name: str
     seed: int
@@ -41,8 +42,8 @@ class Options(TypedDict, total=False):
 def design(system: System, /, *, K: object = None, **options: Unpack[Options]) -> Result:
     """Find a cone and, if the system allows one, a controller that meet its goal; then prove it exactly.
 
-    With `K`, that cone is used as it is. The options are p, cone, search, max_seconds, solver, solver_name and seed.
-    A verdict is a result and raises nothing; bad input raises InputError.
+    With `K`, that cone is used as it is. The options are p, cone, search, max_seconds, polish, solver, solver_name
+    and seed. A verdict is a result and raises nothing; bad input raises InputError.
     """
     return _prove(_with_cone(system, K), options)
 
@@ -150,12 +151,15 @@ def _settings(options: Options) -> Settings:
     known = get_type_hints(Options)
     for name in options.keys() - known.keys():
         raise InputError(f"unknown option `{name}`{suggest(name, known)}")
-    p = options.get("p")
+    p, polish = options.get("p"), options.get("polish", SearchSettings.polish)
+    if not isinstance(polish, bool):
+        raise InputError(f"polish must be True or False, not {polish!r}")
     return Settings(
         ConeSettings(str(options.get("cone", ConeSettings.start)), None if p in (None, "auto") else _whole(p, "p")),
         SearchSettings(
             str(options.get("search", SearchSettings.method)),
             _real(options.get("max_seconds", SearchSettings.max_seconds), "max_seconds"),
+            polish=polish,
         ),
         SolverSettings(
             str(options.get("solver", SolverSettings.backend)), str(options.get("solver_name", SolverSettings.name))

@@ -130,7 +130,7 @@ class RealPlant:
     @property
     def notes(self) -> tuple[str, ...]:
         """What does not touch the verdict but is worth knowing, such as a choice among operating points."""
-        return self._result.notes
+        return self._result.all_notes
 
 
 def _exact(value: Any) -> Fraction:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,8 @@ from ..exact.rational import Array
 
 def feedback_maps(problem: Problem) -> tuple[Array, Array]:
     """Bf and Cf for each matrix of the enclosure."""
-    Bf, Cf = problem.Bf, problem.Cf
-    if Bf.ndim == 2:
-        Bf = Bf * (np.arange(len(problem.A)) < problem.count)[:, None, None]
-    return Bf, np.broadcast_to(Cf, (len(Bf), *Cf.shape[-2:]))
+    Bf, Cf, fed = problem.maps.Bf, problem.maps.Cf, np.arange(len(problem.A)) < problem.fed
+    return Bf * fed[:, None, None], np.broadcast_to(Cf, (len(fed), *Cf.shape[1:]))
 
 
 def reads_every_state(problem: Problem) -> bool:
@@ -51,18 +48,20 @@ def decay_constraints(problem: Problem, X: Any, rate: Any, Y: Any = None, F: Arr
     return [(whole + whole.T) / 2 << 0]
 
 
+def lmi_work(problem: Problem) -> float:
+    """About the seconds that the LMI takes, with cvxpy's import."""
+    unknowns, size = problem.n * (problem.n + 1) / 2, problem.n + len(problem.A) - problem.count
+    return 1.0 + problem.count * (5e-3 + 3e-9 * max(unknowns, size * (size + 1) / 2) ** 3)
+
+
 def solve_sdp(objective: Any, constraints: list[Any], seconds: float) -> bool:
     """Whether Clarabel left values in the variables. They prove nothing, and nor does their absence."""
     import cvxpy as cp
 
-    program = cp.Problem(objective, constraints)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            program.solve(solver="CLARABEL", time_limit=max(seconds, 1e-3), max_threads=1)
-        except cp.SolverError:
-            return False
-    return bool(program.status in ("optimal", "optimal_inaccurate"))
+    from ...solvers.cvxpy_model import solve_model
+
+    status = solve_model(cp.Problem(objective, constraints), "CLARABEL", time_limit=max(seconds, 1e-3), max_threads=1)
+    return status in ("optimal", "optimal_inaccurate")
 
 
 def lmi_ellipsoid(problem: Problem, rate: float, F: Array | None, seconds: float) -> Ellipsoid | None:

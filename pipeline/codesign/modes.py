@@ -51,3 +51,16 @@ def cone(modes: Modes, B: Array) -> Array | None:
     is_real = np.array([not mode.imag for mode, _ in others])
     lean = 0.02 * gaps[~is_real].min() / np.maximum(gaps[is_real], gaps[~is_real].min()) / max(len(real), 1)
     return np.asarray(center + np.vstack([real, np.vstack(polygons) - lean @ real]))
+
+
+def modal_axes(A: Array) -> Array:
+    """Rows in which each mode is a lag or a circular spiral; short of full rank if A has too few eigenvectors."""
+    return np.array([part for mode, v in modes_of(A) for part in ([v.real, v.imag] if mode.imag else [v.real])])
+
+
+def rows_needed(A: Array, rate: float) -> Array:
+    """For each mode -σ ± iω, the rows of a polygon that shrinks at that rate: about π ω / 2 (σ - rate)."""
+    roots = np.linalg.eigvals(A)
+    roots = roots[roots.imag >= 0]
+    angles = np.arctan2(np.maximum(-roots.real - rate, 1e-300), roots.imag)
+    return np.asarray(np.ceil(np.pi / 2 / np.maximum(angles, 1e-12)))

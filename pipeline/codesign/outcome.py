@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..exact.rational import Array
+from ..model.system import Form
 from ..proof.certificate import Certificate
 
 Verdict = Literal["certified", "impossible", "not_found", "unverified", "error"]
@@ -29,12 +30,16 @@ Progress = Callable[[Iterate], None]
 
 @dataclass(frozen=True)
 class Candidate:
-    """A cone and a controller in the user's units, in floating point, with the cone that led to them."""
+    """A cone and a controller in the user's units, in floating point, with the cone that led to them.
+
+    The weights are absorbed in K, whose norm has that `form`.
+    """
 
     K: Array
     F: Array | None
     margin: float
     start_K: Array
+    form: Form | None = None
 
 
 @dataclass(frozen=True)
@@ -50,3 +55,4 @@ class Design:
     lp_count: int = 0
     seconds: float = 0.0
     interrupted: bool = False
+    notes: tuple[str, ...] = ()

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
 
+from ..certification.ceilings import ceilings
 from ..certification.geometry import essential_rows, interior_point
 from ..certification.problem import Problem
 from ..certification.rounding import first_failure
+from ..exact.spelling import at_least
+from ..model.system import Equations
 from ..proof.certificate import Certificate
-from .loop import Loop, Reached
+from .loop import Reached
 from .outcome import Candidate, Design, Verdict
+from .search import Search
 
 PROPERTIES = {
     "monotone": "monotone",
@@ -25,6 +31,8 @@ LET_US_SEARCH = "remove K from the system to let kmono search for one"
 class Ending(Enum):
     FINISHED = "ran out of starts"
     OUT_OF_TIME = "reached its time limit"
+    SPENT = "did the work that it was allowed"
+    BROKEN = "stopped as the solver broke"
     INTERRUPTED = "was interrupted"
     STILL_IMPROVING = "was still gaining at its last try, so there may be no optimum"
 
@@ -44,21 +52,57 @@ def flaw_of_given_cone(problem: Problem) -> str | None:
     return None
 
 
-def conclude(loop: Loop, ending: Ending) -> Design:
-    best = loop.best
-    certificate = best.certificate if best else None
-    status: Verdict = "certified" if certificate else "unverified" if loop.held_in_floats else "not_found"
+def conclude(search: Search, ending: Ending) -> Design:
+    best, certificate = search.best, search.certificate
+    if certificate is None and ending is not Ending.INTERRUPTED:
+        search.meter.require_sound_solver()
+    status: Verdict = "certified" if certificate else "unverified" if search.held_in_floats else "not_found"
     return Design(
         status=status,
-        reason=_proved(certificate, ending) if certificate else _failed(loop, ending),
+        reason=_proved(certificate, ending) if certificate else _failed(search, ending) + weaker(search),
         certificate=certificate,
-        best=_candidate(best) if best else None,
-        facets=_facets(best) if best and certificate else None,
-        history=tuple(loop.history),
-        lp_count=loop.budget.lp_count,
-        seconds=loop.budget.elapsed,
+        best=_candidate(search, certificate),
+        facets=facets_of(best) if best and best.certificate else None,
+        history=tuple(search.history),
+        lp_count=search.meter.lp_count,
+        seconds=search.meter.elapsed,
         interrupted=ending is Ending.INTERRUPTED,
+        notes=tuple(_notes(search, certificate)) if certificate else (),
     )
+
+
+def weaker(search: Search) -> str:
+    """A further sentence for a failure, where a goal that asks for less has been proved."""
+    if search.weaker is None or search.weaker.rate is None:
+        return ""
+    goal, changes = search.problem.goal, []
+    changes += ["goal.kind: contracting"] * goal.monotone + ["goal.form: euclidean"] * (goal.form is not None)
+    changes += ["cone.p=auto"] * (search.settings.cone.p is not None) + ["no K"] * (search.problem.system.K is not None)
+    return (
+        f" With {' and '.join(changes)} it would succeed: a rate of {at_least(search.weaker.rate)} is proved for that."
+    )
+
+
+def _notes(search: Search, certificate: Certificate) -> Iterator[str]:
+    goal, plant = certificate.system.goal, certificate.system.plant
+    if certificate.form == "euclidean" and goal.form is None:
+        why = "No polyhedral norm was found"
+        if search.hopeless:
+            why = f"A polyhedral norm would need about {search.hopeless:,} rows"
+        yield f"{why}, so the proof uses a euclidean one. To insist on a polyhedral norm, set goal.form: max."
+    elif (
+        search.settings.cone.p is None
+        and certificate.rate is not None
+        and certificate.form != "euclidean"
+        and not (goal.optimize or goal.min_rate or certificate.system.K)
+        and not (isinstance(plant, Equations) and plant.operating_point)
+        and (ceiling := ceilings(certificate).rate or 0) > 10 * certificate.rate
+    ):
+        helps = "goal.optimize: rate" + (", or a larger goal.r" if goal.supplied else "")
+        yield (
+            f"The rate is under a tenth of the {ceiling:.3g} that the eigenvalues allow, since cone.p=auto seeks the "
+            f"fewest rows: for more, set {helps}."
+        )
 
 
 def _proved(certificate: Certificate, ending: Ending) -> str:
@@ -66,11 +110,11 @@ def _proved(certificate: Certificate, ending: Ending) -> str:
     subject = "closed loop" if system.controller else "system"
     port = ", its port included" if system.goal.port and system.goal.kind != "dissipative" else ""
     cut = "" if ending is Ending.FINISHED else f"; the search for a better certificate {ending.value}"
-    rows = f"{p} row{'s' * (p > 1)}"
-    return f"Proved in exact arithmetic, with {rows} in K: the {subject} is {PROPERTIES[system.goal.kind]}{port}{cut}."
+    means = "a euclidean norm" if certificate.form == "euclidean" else f"{p} row{'s' * (p > 1)} in K"
+    return f"Proved in exact arithmetic, with {means}: the {subject} is {PROPERTIES[system.goal.kind]}{port}{cut}."
 
 
-def _failed(loop: Loop, ending: Ending) -> str:
+def _failed(loop: Search, ending: Ending) -> str:
     best, budget, settings = loop.best, loop.budget, loop.settings
     if loop.held_in_floats:
         return (
@@ -79,6 +123,13 @@ def _failed(loop: Loop, ending: Ending) -> str:
         )
     if budget.lp_count and len(budget.failures) == budget.lp_count:
         return f"The solver failed on every LP ({budget.failures[-1]}), which proves nothing: try another `solver`."
+    if loop.problem.goal.form == "euclidean" and loop.ellipsoid:
+        stopped = "ended" if ending is Ending.FINISHED else ending.value
+        return (
+            f"The search for an ellipsoid {stopped} with no certificate (best rate "
+            f"{loop.ellipsoid.rate * loop.problem.units.rate:.2g}), which does not prove that there is none: leave "
+            "goal.form out, since a polytope can succeed where no ellipsoid does."
+        )
     if best is None or not loop.history:
         return f"The search {ending.value} before its first step, which proves nothing: allow more search.max_seconds."
     system = best.point.problem.system
@@ -90,7 +141,7 @@ def _failed(loop: Loop, ending: Ending) -> str:
     ideas += ["search=trust_region"] * (settings.search.method == "paper")
     ideas += ["cone.p=auto"] * (settings.cone.p is not None) + ["cone=auto"] * (settings.cone.start != "auto")
     ideas += ["wider bounds or a higher order for the controller"] * (system.controller is not None)
-    ideas += ["goal.kind: contracting"] * (system.goal.kind == "monotone_contracting")
+    ideas += ["goal.kind: contracting"] * (system.goal.kind == "monotone_contracting" and not loop.weaker)
     ideas += ["a larger goal.r"] * (system.goal.supplied and system.goal.optimize != "gain")
     ideas += ["narrower ranges"] * (len(best.point.P) > 1)
     return (
@@ -99,15 +150,22 @@ def _failed(loop: Loop, ending: Ending) -> str:
     )
 
 
-def _candidate(best: Reached) -> Candidate:
-    point, certificate, units = best.point, best.certificate, best.point.problem.units
-    K, F = point.K / units.states, point.F * units.gains if point.problem.system.controller else None
+def _candidate(search: Search, certificate: Certificate | None) -> Candidate | None:
+    """The answer in floating point; with none, the polytope that came nearest, or else the ellipsoid."""
+    best, ellipsoid, units = search.best, search.ellipsoid, search.problem.units
+    if best and (best.certificate or not certificate):
+        found = Candidate(best.point.K, best.point.F, best.margin, best.start_K, best.point.form)
+    elif ellipsoid:
+        found = Candidate(ellipsoid.K, ellipsoid.F, ellipsoid.rate - search.problem.rate, ellipsoid.K, "euclidean")
+    else:
+        return None
+    K, F = found.K / units.states, found.F * units.gains if search.problem.system.controller else None
     if certificate is not None:
         K, F = certificate.K.floats(), certificate.F.floats() if certificate.F else None
-    return Candidate(K, F, best.margin, best.start_K / units.states)
+    return replace(found, K=K, F=F, start_K=found.start_K / units.states)
 
 
-def _facets(best: Reached) -> int:
+def facets_of(best: Reached) -> int:
     """Rows that shape the cone; for `contracting`, the unit ball of the norm."""
     point = best.point
     if point.problem.goal.monotone:

@@ -64,6 +64,7 @@ def facts(result: Result) -> list[Row]:
         rows, node = network_facts(result.network), "node "
     if result.certificate:
         rows += certificate_facts(result.certificate, result.facets, node, extent=True)
+        rows += [] if result.network else _ceiling_facts(result)
     elif best := result.design.best:
         rows.append(Row(f"best {node}point", f"{count(len(best.K), 'row')}, margin {best.margin:.3g}, not proved"))
     if not result.certificate and (point := result.operating_point):
@@ -77,7 +78,17 @@ def facts(result: Result) -> list[Row]:
     if result.seconds:
         stopped = ", stopped by Ctrl-C" if result.interrupted else ""
         rows.append(Row(f"{node}search", f"{result.seconds:.2f} s, {count(result.lp_count, 'LP')}{stopped}"))
-    return rows + [Row("skipped", what) for what in result.skipped] + [Row("note", note) for note in result.notes]
+    return rows + [Row("skipped", what) for what in result.skipped] + [Row("note", note) for note in result.all_notes]
+
+
+def _ceiling_facts(result: Result) -> list[Row]:
+    """How much a better cone could still gain."""
+    rate, gain = result.ceilings.rate, result.ceilings.gain
+    if rate is None:
+        return []
+    gains = " with this F" if result.system.controller else ""
+    limits = f"a rate above {rate:.4g}" + ("" if gain is None else f" or a gain below {gain:.4g}")
+    return [Row("at best", f"No K gives {limits}{gains} (from the enclosure's frozen matrices; not proved).")]
 
 
 def claims(certificate: Certificate, limits: str = "") -> list[str]:

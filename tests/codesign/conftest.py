@@ -9,11 +9,14 @@ from kmono.pipeline.vertices.derive import enclose
 
 @pytest.fixture
 def solve():
-    """Design for a system document. Starts bound the search, not the clock, so a slow machine changes nothing."""
+    """Design for a system document. Starts bound the search, not the clock, so a slow machine changes nothing.
+
+    The first certificate is not polished, unless a test asks for that.
+    """
 
     def run(document, start="auto", p=None, restarts=60, method="trust_region", progress=None, seconds=600, **settings):
         system = parse_system(document)
-        search = SearchSettings(method, seconds, restarts=restarts)
+        search = SearchSettings(method, seconds, restarts=restarts, polish=settings.pop("polish", False))
         found = design(system, enclose(system), Settings(ConeSettings(start, p), search, **settings), progress)
         assert (found.status == "certified") == (found.certificate is not None)
         if found.certificate:

@@ -1,0 +1,197 @@
+"""What follows the first certificate: polishing within counted work, or the optimum that the goal asks for."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..certification.conditions import terms
+from ..certification.decay import reweigh
+from ..certification.padding import padded
+from ..certification.point import Point
+from ..certification.problem import Problem
+from ..model.system import Equations
+from . import quadratic
+from .abscissa import Spectral
+from .attempt import is_small
+from .built import built
+from .gain_limits import capped, exact_effort, is_tunable
+from .improve import Improver, prune
+from .opening import most_rows
+from .schedule import Schedule
+from .search import Search
+from .trust_region import LARGEST_STEP
+from .verdicts import facets_of
+from .widening import widened
+
+POLISH_WORK = 1.6
+POLISH_ACCURACY = 0.01
+# For `optimize: rate`: the work on each count of rows, on more rows than the first in all, and on many rows.
+RUNG_WORK = 2.0
+GROWTH_WORK = 6.0
+BUILDING_WORK = 8.0
+# Each count of rows up to this many beyond n has its own search; above, only some do.
+SINGLE_RUNGS = 8
+
+
+def finish(search: Search) -> bool:
+    """False if an optimum was asked for, and the answer was still improving when the allowed tries ran out."""
+    problem, settings = search.problem, search.settings
+    asked = problem.goal.optimize if problem.goal.optimize != "region" else None
+    ours, plant = settings.search.method != "paper", problem.system.plant
+    # About an operating point, it is the region that is polished, and not here.
+    polish = settings.search.polish and ours and not (isinstance(plant, Equations) and plant.operating_point)
+    target = asked or ("effort" if is_tunable(problem) and problem.rate else "rate")
+    if search.best is None or search.best.certificate is None:
+        if asked or polish:
+            quadratic.improve_reserve(search, target, settings.tolerances.optimum if asked else POLISH_ACCURACY)
+        return True
+    may_move = ours and problem.system.K is None
+    if asked == "rate" and may_move:
+        return _fastest(search)
+    if asked:
+        return Improver(search, problem, asked, "optimised").chase(settings.tolerances.optimum, 0.5, may_move)
+    if may_move and settings.cone.p is None:
+        # The rows of a linear plant's modes are already about the fewest for its gains.
+        modal = len(problem.A) == 1 and not problem.goal.monotone
+        with search.meter.within(POLISH_WORK / 2 if modal else np.inf):
+            prune(search)
+    if polish and problem.goal.decays:
+        with search.meter.within(POLISH_WORK):
+            _polish(search, target)
+    return True
+
+
+def _polish(search: Search, target: str) -> None:
+    first, problem = search.proved, search.problem
+    assert first.certificate is not None
+    p, fixed = first.point.p, search.settings.cone.p is not None and first.point.p > problem.n
+    facets = facets_of(first) if fixed and problem.goal.monotone else 0
+    # With spare rows and LPs too large to step by, each try would cost more than all the work allowed.
+    steps = p == problem.n or terms(first.point, moving=True) <= LARGEST_STEP
+    if target == "effort":
+        if steps:
+            Improver(search, problem, target, "polished", facets).chase(4 * POLISH_ACCURACY, 1.0)
+        return
+    problem = capped(problem, exact_effort(first.certificate), keep_bounds=True)
+    improver = Improver(search, problem, target, "polished", facets)
+    if improver.at_limit(0.12):
+        return
+    if problem.system.K is None and p > problem.n:
+        if not is_small(problem, p) or len(problem.A) == 1:
+            with search.meter.within(POLISH_WORK / 2):
+                _build(improver, first.point.F, p if fixed else None, p)
+        # Spare rows tend to end up redundant, where nothing moves them. Rows set about the best n do not.
+        elif fixed and (base := _narrow(search, problem)) is not None:
+            improver.ascend(_widenings(search, base, p), POLISH_ACCURACY, POLISH_WORK)
+    if not improver.ascend([_weighed(search)], POLISH_ACCURACY, POLISH_WORK) and search.proved is first and steps:
+        improver.chase(10 * POLISH_ACCURACY, 0.5)
+
+
+def _narrow(search: Search, problem: Problem) -> Point | None:
+    """The best cone of n rows that a little work finds."""
+    side = search.aside(2)
+    with search.meter.within(POLISH_WORK / 2):
+        if _begin(side, problem, problem.n):
+            Improver(side, problem, "rate", "polished").ascend([_weighed(side)], 10 * POLISH_ACCURACY, POLISH_WORK / 8)
+    return side.best.point if side.best and side.best.certificate else None
+
+
+def _begin(search: Search, problem: Problem, p: int) -> bool:
+    return any(map(search.descend, itertools.islice(Schedule(problem, search, search.rng).starts("auto", p), 12)))
+
+
+def _weighed(search: Search) -> Point:
+    """The best point, with weights that suit it."""
+    return reweigh(search.proved.point) or search.proved.point
+
+
+def _widenings(search: Search, point: Point, p: int, count: int = 4) -> Iterator[Point | None]:
+    for _ in range(count if p > point.p else 1):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield widened(point, p, search.rng)
+
+
+def _build(improver: Improver, F: np.ndarray, p: int | None, most: int) -> None:
+    """Bisect on the rate for which a hull can be built, under these gains."""
+    search, problem = improver.search, improver.problem
+    if problem.jacobian.affine or problem.supplied:
+        return
+    low, high = improver.merit / problem.units.rate, -np.linalg.eigvals(problem.closed(F)).real.max()
+    for share in (0.9, 0.5, 0.5, 0.5, 0.5, 0.5):
+        if high < 1.02 * low:
+            return
+        rate = low + share * (high - low)
+        starts = built(search, replace(problem, rate=rate), F, p, most)
+        if improver.betters(start for start in starts if start.point.p <= most):
+            low = max(rate, improver.merit / problem.units.rate)
+        else:
+            high = rate
+
+
+def _fastest(search: Search) -> bool:
+    problem, p, accuracy = search.problem, search.settings.cone.p, search.settings.tolerances.optimum
+    improver = Improver(search, problem, "rate", "optimised")
+    if p is not None and p > problem.n:
+        if not _ladder(search, p):
+            improver.ascend([_weighed(search)], accuracy, RUNG_WORK)
+        return True
+    if improver.at_limit(accuracy):
+        return True
+    improver.ascend([_weighed(search)], 5 * accuracy, RUNG_WORK)
+    with search.meter.within(GROWTH_WORK):
+        if not improver.chase(accuracy, 0.02, rivals=True):
+            return False
+    if p is not None or improver.at_limit(POLISH_ACCURACY):
+        return True
+    with search.meter.within(GROWTH_WORK):
+        for more in itertools.count(1):
+            point, merit = search.proved.point, improver.merit
+            if not is_small(problem, point.p + more) or (problem.goal.monotone and problem.n < 3):
+                break
+            improver.ascend(_widenings(search, point, point.p + more, 2), POLISH_ACCURACY / 2, RUNG_WORK)
+            if improver.merit < merit * 1.02 and more > 1:
+                break
+    with search.meter.within(BUILDING_WORK):
+        _build(improver, _fastest_gains(search), None, min(most_rows(problem), 400))
+    return True
+
+
+def _fastest_gains(search: Search) -> np.ndarray:
+    """The gains that are best for a norm with many rows."""
+    problem, F = search.problem, search.proved.point.F
+    if problem.goal.monotone or not is_tunable(problem):
+        return F
+    if len(problem.A) == 1:
+        spectral = Spectral(problem, search.rng, search.meter)
+        found = spectral.fastest(RUNG_WORK, moderate=False)
+        return F if found is None else spectral.fewer_rows(found, 0.9 * spectral.rate(found), problem)
+    guide = search.ellipsoid or quadratic.find_ellipsoid(search, problem, RUNG_WORK, F)
+    return F if guide is None else quadratic.with_best_rate(search, problem, guide, POLISH_ACCURACY).F
+
+
+def _ladder(search: Search, p: int) -> bool:
+    """Search each count of rows in turn, from the best with fewer. False if none gave a certificate.
+
+    No rung depends on p, and the best is padded to p rows. So with one seed, more rows never give a lower rate.
+    """
+    problem, side = search.problem, search.aside(3, quiet=False)
+    improver, rows, won = Improver(side, problem, "rate", "optimised"), problem.n, False
+    accuracy = 5 * search.settings.tolerances.optimum
+    while rows <= p and not (improver.merit and improver.at_limit(accuracy)):
+        before = improver.merit
+        with search.meter.within(RUNG_WORK):
+            if not before:
+                _begin(side, problem, rows)
+            if improver.merit and (not is_small(problem, rows) or len(problem.A) == 1):
+                _build(improver, side.proved.point.F, None, rows)
+            if improver.merit:
+                improver.ascend(_widenings(side, _weighed(side), rows), accuracy, RUNG_WORK)
+        if improver.merit > before and (wider := side.certificate) and (wider := padded(wider, p)):
+            search.best, won = replace(side.proved, certificate=wider), True
+        rows += 1 if rows < problem.n + SINGLE_RUNGS else rows // 4
+    return won
