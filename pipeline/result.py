@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .certification.ceilings import Ceilings, ceilings
 from .codesign.outcome import Design, Verdict
 from .exact.rational import ZERO, Matrix
-from .model.system import Equations, System
+from .model.system import Equations, Goal, System, spread
 from .proof.certificate import Certificate
 from .vertices.enclosure import Enclosure
 
@@ -54,7 +54,8 @@ class Result:
         if self.network or self.certificate is None:
             return (self.network or self.design).reason
         limits = limits_of(self.certificate, self.scope)
-        return f"{self.design.reason.removesuffix('.')}; this holds {limits}." if limits else self.design.reason
+        clauses = [self.design.reason.removesuffix("."), _free_r(self.certificate), limits and f"this holds {limits}"]
+        return "; ".join(filter(None, clauses)) + "."
 
     @property
     def certificate(self) -> Certificate | None:
@@ -164,6 +165,15 @@ def limits_of(certificate: Certificate, scope: Scope) -> str:
         return where
     totals = "the conserved totals of `initial`" if plant.initial else "equal conserved totals"
     return f"among trajectories with {totals}" + (f", and {where}" if where else "")
+
+
+def _free_r(certificate: Certificate) -> str:
+    """`optimize: gain` does not hold the certificate to the goal's r."""
+    goal, least = certificate.system.goal, certificate.least_r
+    if goal.optimize != "gain" or not least:
+        return ""
+    missed = goal.r != Goal.r and any(a > b for a, b in zip(least, spread(goal.r, len(least)), strict=True))
+    return "r was left free" + ", and is above the r that was given" * missed
 
 
 def blank_document(status: Verdict, reason: str) -> dict[str, Any]:

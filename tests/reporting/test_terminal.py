@@ -75,3 +75,11 @@ def test_bounds_are_rounded_so_that_they_stay_true():
 @pytest.mark.parametrize("text", ["0", "-30", "1e-10", "1.5e+30", "-1/3", "0.1234567890123456789012345678901234567"])
 def test_exact_text_loses_no_digit(text):
     assert exact(Fraction(text)) == text
+
+
+def test_the_reason_has_the_limits_of_the_claim(run):
+    leaving = run(dynamics={"x": "1 + x^2"}, domain={"x": [-3, -1]})
+    assert leaving.reason.endswith("; this holds only while trajectories stay inside the domain.")
+    assert "this holds" not in run(A=-1).reason
+    for r, words in ((0.5, "r was left free, and is above the r that was given."), (3, "r was left free.")):
+        assert run(A=-1, B=1, C=2, goal={"kind": "dissipative", "optimize": "gain", "r": r}).reason.endswith(words)
