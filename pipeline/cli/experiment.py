@@ -16,6 +16,7 @@ from ..reporting.csv_files import write_csv
 from ..reporting.ledger import SharedFolder
 from ..reporting.sweep_table import as_text
 from ..reporting.tracking import Run
+from .overrides import readable
 from .schema import Values, read_settings, section, typed
 
 if TYPE_CHECKING:
@@ -57,7 +58,9 @@ def find_experiment(values: Values, overrides: list[str]) -> Experiment | None:
     if not hasattr(module, "measure"):
         return Experiment(module.analyse, None)
     for override in OverridesParser.create().parse_overrides(overrides):
+        key = override.key_or_group
+        if key.partition(".")[0] in ("system", "network"):
+            raise InputError(f"experiment={name} has systems of its own, so {readable(key)} would change nothing")
         if override.is_sweep_override():
-            key = override.key_or_group
             raise InputError(f"experiment={name} is not a sweep: give {key} one value, or a list as [1,2]")
     return Experiment(module.analyse, partial(module.measure, options, read_settings(values)))

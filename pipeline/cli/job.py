@@ -123,6 +123,8 @@ class Job:
                 from ..reading.network_builder import build_network
 
                 network = build_network(options.network, system, options.settings.seed)
+                if all(kind.system is not system for kind in network.kinds):
+                    self._leave_out_system(options)
                 prove = partial(stages.prove_network, network, options.settings)
             else:
                 prove = partial(stages.prove, system, options.settings)
@@ -134,6 +136,16 @@ class Job:
         else:
             self.place = options.place
         return prove
+
+    def _leave_out_system(self, options: Options) -> None:
+        """For a network file that gives every kind a system of its own. The run is named after that file."""
+        file = Path(str(options.network and options.network.path))
+        if options.overrides:
+            raise InputError(
+                f"{file.name} gives every kind its own system, so system.{next(iter(options.overrides))} would "
+                "change nothing: edit the kinds instead"
+            )
+        self._values = {**self._values, "system": {"bundled": file.stem}}
 
     def _start_folder(self) -> None:
         self.folder.clear()

@@ -45,13 +45,15 @@ def logged_tags(document: Mapping[str, Any], result: Result | None) -> dict[str,
     tags["interrupted"] = document.get("interrupted") or None
     if result is None:
         return tags
+    tags["skipped"] = "; ".join(result.skipped) or None
     certificate = result.certificate if result.status == "certified" else None
     if result.network:
         from .network_wording import coupling, network_size
 
         network = result.network.network
         tags["goal"] = "network stability"
-        tags["graph"] = f"{network_size(network).text}. {coupling(network)}"
+        origin = f"{network.origin}: " if network.origin else ""
+        tags["graph"] = f"{origin}{network_size(network).text}. {coupling(network)}"
         if certificate and result.network.certificate:
             tags["norm"] = {"out_degree": "sum", "in_degree": "max"}.get(result.network.certificate.theorem)
     else:

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 OUTCOME = ("status", "p", "facets", "rate", "gain", "seconds", "lp_count")
 NETWORK = ("network.nodes", "network.edges", "network.max_scale", "network.rate", "network.gain")
-# What `certified` and the figures are said of. The last three appear only if some job has them.
+# What `certified` and the figures are said of. The rare columns appear only if some job has them.
 LIMITS = ("goal", "norm", "scope")
-RARE = ("among", "interrupted", "graph")
+RARE = ("among", "interrupted", "graph", "skipped")
 # To four digits, a proved bound is rounded to its safe side.
 SAFE_SIDES = {"rate": ROUND_FLOOR, "max_scale": ROUND_FLOOR, "gain": ROUND_CEILING}
 COUNTS = ("p", "facets", "lp_count", "network.nodes", "network.edges")
@@ -46,7 +46,7 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> DataFrame:
 
 def printed(table: DataFrame) -> DataFrame:
     """The columns for a terminal. In a row for a network, the cone, the rate and the gain are a node's."""
-    shown = table.drop(columns=["graph", "reason", "folder"], errors="ignore")
+    shown = table.drop(columns=["graph", "skipped", "reason", "folder"], errors="ignore")
     for key in shown:
         if key in (*OUTCOME, *NETWORK) and (side := SAFE_SIDES.get(key.removeprefix("network."))):
             context = Context(4, side)

@@ -198,3 +198,10 @@ def test_another_programs_database_is_left_alone(tracked):
     before = Path("data.db").read_bytes()
     assert "another program's database" in tracked(*LAG, "tracking.uri=data.db").err
     assert Path("data.db").read_bytes() == before
+
+
+def test_an_override_that_nothing_would_read_is_refused(bare, kmono):
+    write("net.yaml", "kinds: {lag: lag.yaml}\n")
+    done = bare("network=ring", "network.path=net.yaml", "system.goal.q=2")
+    assert done.status == 2 and "system.goal would change nothing" in done.err
+    assert "would change nothing" in kmono("experiment=paper_orthant", "system.goal.q=2", "tracking=none").err
