@@ -9,10 +9,11 @@ from .certification.settings import Settings
 from .codesign.design import design
 from .codesign.outcome import Progress
 from .model.simulation_settings import SimulationSettings
-from .model.system import System
+from .model.system import Equations, System
+from .proof.coverage import coverage
+from .regions.plants import design_plant
 from .result import Result
 from .vertices.derive import enclose
-from .vertices.scope import scope_of
 
 if TYPE_CHECKING:
     from .model.network import Network
@@ -20,9 +21,13 @@ if TYPE_CHECKING:
 
 def prove(system: System, settings: Settings, progress: Progress | None = None) -> Result:
     """Enclose the Jacobian; find a cone and a controller and check them exactly; say where the proof holds."""
-    jacobian = enclose(system)
-    found = design(system, jacobian, settings, progress)
-    return Result(system, jacobian, found, scope_of(system, found.certificate.F if found.certificate else None))
+    if not isinstance(system.plant, Equations):
+        jacobian = enclose(system)
+        found = design(system, jacobian, settings, progress)
+        return Result(system, jacobian, found, coverage(system, found.certificate))
+    plant = design_plant(system, settings, progress)
+    scope = coverage(system, plant.design.certificate)
+    return Result(system, plant.jacobian, plant.design, scope, notes=plant.notes, point=plant.point)
 
 
 def prove_network(network: Network, settings: Settings, progress: Progress | None = None) -> Result:

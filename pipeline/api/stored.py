@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..proof import network_storage as storage
 from ..proof import verify as checker
 from ..proof.certificate import Certificate
+from ..proof.coverage import coverage
 from ..proof.storage import load_certificate, save_certificate
 from ..reporting.folder import CERTIFICATE
-from ..vertices.scope import scope_of
 from .guest import guest
 from .network_views import NetworkResult, checked_network
 from .saving import save_with_care
@@ -65,7 +65,7 @@ def verify(source: Result | NetworkResult | str | os.PathLike[str], /) -> str:
 
 def _checked(certificate: Certificate) -> Result:
     checker.verify(certificate)
-    scope = scope_of(certificate.system, certificate.F)
+    scope = coverage(certificate.system, certificate)
     return Result(stages.Result(certificate.system, certificate.jacobian, _design(certificate), scope))
 
 

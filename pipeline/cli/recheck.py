@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..proof.check import Rejected
+from ..proof.coverage import coverage
 from ..proof.network_storage import is_network_certificate
 from ..proof.storage import load_certificate
 from ..proof.verify import verify
@@ -14,7 +15,6 @@ from ..reporting.description import describe
 from ..reporting.folder import CERTIFICATE
 from ..reporting.terminal import plain, terminal_view
 from ..result import limits_of
-from ..vertices.scope import scope_of
 from .failures import CERTIFIED, NOT_CERTIFIED
 from .network_recheck import node_caveat, recheck_network, refuse_failed_network
 
@@ -49,7 +49,7 @@ def verify_path(path: Path, weights: Path | None, lower: Path | None) -> int:
 def _verify_system(path: Path) -> str:
     certificate = load_certificate(path)
     verify(certificate)
-    system, scope = certificate.system, scope_of(certificate.system, certificate.F)
+    system, scope = certificate.system, coverage(certificate.system, certificate)
     rows = [
         *wording.certificate_facts(certificate),
         *wording.sentences("proves", wording.claims(certificate, limits_of(certificate, scope))),

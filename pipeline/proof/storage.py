@@ -3,34 +3,39 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, get_args
 
 from ..errors import InputError
 from ..exact.literals import describe, parse_exact
-from ..exact.rational import Matrix, Vector, spell
+from ..exact.rational import spell
 from ..model.system import Equations, Form, System
 from ..reading.documents import load_document
 from ..reading.files import MEGABYTE, write_atomically
-from ..reading.keys import Section, choose
-from ..reading.matrices import compact_document, dense_document, from_rows, parse_sparse, read_cells
+from ..reading.keys import Section, choose, parse_flag
+from ..reading.matrices import compact_document, dense_document
 from ..reading.system_file import parse_goal, parse_system
-from ..reading.system_writer import goal_document, system_document
+from ..reading.system_writer import goal_document, is_released, system_document
 from ..vertices.enclosure import Enclosure
+from . import second_format
 from .certificate import Certificate
+from .stored_numbers import dense, each, matrices, matrix, spelt, vector
 
-T = TypeVar("T")
-FORMAT = "kmono-certificate/1"
+FORMAT, SECOND_FORMAT = "kmono-certificate/1", "kmono-certificate/2"
 MAX_BYTES = 500 * MEGABYTE
-_MAX_SIDE = 20_000
 _KEYS = ("format", "system", "states", "goal", "jacobian", "F", "K", "P", "interior", "form", "weights", "rate", "H")
 
 
 def certificate_document(certificate: Certificate) -> dict[str, Any]:
-    """JSON-ready. Keys that the goal does not use are left out, but for F."""
+    """JSON-ready. Keys that the goal does not use are left out, but for F.
+
+    Whatever the first format can hold is written in it.
+    """
+    more = second_format.document(certificate)
+    is_first = not more and is_released(certificate.system) and certificate.form != "euclidean"
     document = {
-        "format": FORMAT,
+        "format": FORMAT if is_first else SECOND_FORMAT,
         "system": system_document(certificate.system),
         # A JSON tool may sort the keys of `dynamics`, whose order is that of the states.
         "states": list(plant.dynamics) if isinstance(plant := certificate.system.plant, Equations) else None,
@@ -38,46 +43,54 @@ def certificate_document(certificate: Certificate) -> dict[str, Any]:
         "F": certificate.F and dense_document(certificate.F),
         "K": dense_document(certificate.K),
         "H": certificate.H and dense_document(certificate.H),
-        "interior": certificate.interior and [spell(entry) for entry in certificate.interior],
+        "interior": certificate.interior and spelt(certificate.interior),
         "form": certificate.form,
-        "weights": certificate.weights and [spell(entry) for entry in certificate.weights],
+        "weights": certificate.weights and spelt(certificate.weights),
         "rate": None if certificate.rate is None else spell(certificate.rate),
-        "jacobian": enclosure_document(certificate.jacobian),
-        "P": [compact_document(P) for P in certificate.P],
+        **more,
+        "jacobian": None if certificate.local else enclosure_document(certificate.jacobian),
+        "P": None if certificate.local else [compact_document(P) for P in certificate.P],
     }
     return {key: value for key, value in document.items() if value is not None or key == "F"}
 
 
 def enclosure_document(jacobian: Enclosure) -> dict[str, Any]:
-    matrices = [compact_document(A) for A in jacobian.matrices]
-    return {"center": matrices[0], "directions": matrices[1:]} if jacobian.affine else {"vertices": matrices}
+    listed = [compact_document(A) for A in jacobian.matrices]
+    return {"center": listed[0], "directions": listed[1:]} if jacobian.affine else {"vertices": listed}
 
 
 def parse_certificate(document: Mapping[str, Any]) -> Certificate:
     """Reads the document and no other file. What comes back proves nothing until `verify` has passed it."""
-    if not isinstance(document, Mapping) or document.get("format") != FORMAT:
+    if not isinstance(document, Mapping) or document.get("format") not in (FORMAT, SECOND_FORMAT):
         found = describe(document.get("format") if isinstance(document, Mapping) else document)
-        raise InputError(f"not a certificate that this release reads: `format` must be {FORMAT}, found {found}")
+        wanted = f"{FORMAT} or {SECOND_FORMAT}"
+        raise InputError(f"not a certificate that this release reads: `format` must be {wanted}, found {found}")
     # Other keys are notes, which a later release may add without changing the format.
-    top = Section({key: value for key, value in document.items() if key in _KEYS}, _KEYS)
+    keys = _KEYS + (second_format.KEYS if document["format"] == SECOND_FORMAT else ())
+    top = Section({key: value for key, value in document.items() if key in keys}, keys)
     if "system" not in top:
         raise InputError(
             "the certificate has no `system`, so there is nothing to hold it against; "
             "add the system file's contents under that key"
         )
     system = top.need("system", lambda value: _system(value, top))
-    return Certificate(
+    local = bool(top.get("local", parse_flag))
+    if local and ("jacobian" in top or "P" in top):
+        raise top.error("local", "the checker derives `jacobian` and `P`, so they have no place here")
+    certificate = Certificate(
         system,
-        jacobian=_enclosure(top.section("jacobian", ("vertices", "center", "directions"))),
-        K=top.need("K", _dense),
-        P=top.need("P", _matrices),
-        F=top.get("F", _dense),
-        interior=top.get("interior", _vector),
-        H=top.get("H", _dense),
+        jacobian=Enclosure(()) if local else _enclosure(top.section("jacobian", ("vertices", "center", "directions"))),
+        K=top.need("K", dense),
+        P=() if local else top.need("P", matrices),
+        F=top.get("F", dense),
+        interior=top.get("interior", vector),
+        H=top.get("H", dense),
         form=top.get("form", lambda value: choose(value, get_args(Form), "form")),
-        weights=top.get("weights", _vector),
+        weights=top.get("weights", vector),
         rate=top.get("rate", parse_exact),
+        local=local,
     )
+    return second_format.completed(certificate, top) if document["format"] == SECOND_FORMAT else certificate
 
 
 def save_certificate(certificate: Certificate, path: Path) -> None:
@@ -110,7 +123,7 @@ def _system(document: Any, top: Section) -> System:
 
 
 def _in_order(dynamics: object, states: object) -> dict[str, Any]:
-    listed = _each(states, str, "state")
+    listed = each(states, str, "state")
     if not isinstance(dynamics, Mapping) or sorted(listed) != sorted(map(str, dynamics)):
         raise InputError("this must list each state of `system.dynamics` once")
     return {state: dynamics[state] for state in listed}
@@ -118,37 +131,7 @@ def _in_order(dynamics: object, states: object) -> dict[str, Any]:
 
 def _enclosure(section: Section) -> Enclosure:
     if set(section) == {"vertices"}:
-        return Enclosure(section.need("vertices", _matrices))
+        return Enclosure(section.need("vertices", matrices))
     if set(section) == {"center", "directions"}:
-        return Enclosure((section.need("center", _matrix), *section.need("directions", _matrices)), affine=True)
+        return Enclosure((section.need("center", matrix), *section.need("directions", matrices)), affine=True)
     raise InputError("`jacobian` must hold either `vertices`, or `center` and `directions`")
-
-
-def _each(value: object, parse: Callable[[Any], T], noun: str) -> tuple[T, ...]:
-    if not isinstance(value, list):
-        raise InputError(f"expected a list, found {describe(value)}")
-    items = []
-    for index, item in enumerate(value, 1):
-        try:
-            items.append(parse(item))
-        except InputError as error:
-            raise InputError(f"{noun} {index}: {error}") from None
-    return tuple(items)
-
-
-def _vector(value: object) -> Vector:
-    return _each(value, parse_exact, "entry")
-
-
-def _matrices(value: object) -> tuple[Matrix, ...]:
-    return _each(value, _matrix, "matrix")
-
-
-def _matrix(value: object) -> Matrix:
-    return parse_sparse(value, parse_exact, _MAX_SIDE) if isinstance(value, Mapping) else _dense(value)
-
-
-def _dense(value: object) -> Matrix:
-    if not isinstance(value, list) or not value or not all(isinstance(row, list) and row for row in value):
-        raise InputError("expected a matrix as a list of rows")
-    return from_rows(read_cells(value, parse_exact))
