@@ -21,7 +21,7 @@ from ..certification.geometry import basis_rows, has_full_rank, witnesses
 from ..certification.point import NOISE, Point
 from ..exact.rational import Array
 
-# The price of rate, relative to that of a violation. It halves whenever violations last this many steps.
+# The price of rate, relative to that of a violation. It halves when so many steps have not halved the violation.
 PRICE = 0.15
 LASTING = 6
 FIRST_LIMIT = 0.05
@@ -60,30 +60,31 @@ class Ascent:
 
     def __init__(self, point: Point, facets: bool, accuracy: float, budget: Budget) -> None:
         self._facets, self._accuracy, self._budget, self._price = facets, accuracy, budget, PRICE
-        self._margin = float(np.clip(1e-3 * point.problem.rate, 1e-7, 1e-5))
+        self._margin = float(np.clip(0.3 * accuracy * point.problem.rate, 1e-7, 1e-3))
         self._basis = basis_rows(point.K)
         self.best: Point | None = None
-        self.rate = 0.0
+        self.rate, self.promise = 0.0, -np.inf
         self._steps = self._walk(replace(point, problem=replace(point.problem, rate=0.0)))
 
     def run(self, steps: int) -> None:
         with contextlib.suppress(np.linalg.LinAlgError):
             for at in itertools.islice(self._steps, steps):
+                self.promise = at.rate - at.violation / PRICE
                 if at.violation <= NOISE and at.rate > self.rate:
                     self.best, self.rate = at.point, at.rate
 
     def _walk(self, start: Point) -> Iterator[_Solved]:
         at, limits = self._solve(start), np.full((start.p, start.p), FIRST_LIMIT)
-        last, rates, broken = np.zeros_like(limits), [], 0
+        last, rates, broken = np.zeros_like(limits), [], []
         while at is not None and self._price > PRICE / 20:
             yield at
             rates.append(at.rate)
-            broken = broken + 1 if at.violation > NOISE else 0
+            broken = [*broken, at.violation] if at.violation > NOISE else []
             wanted = self._accuracy * abs(at.rate)
             if len(rates) > PATIENCE and not broken and abs(at.rate - rates[-PATIENCE]) < wanted:
                 return
-            if broken > LASTING:
-                self._price, broken = self._price / 2, 1
+            if len(broken) > LASTING and at.violation > broken[-LASTING] / 2:
+                self._price, broken = self._price / 2, []
                 at = self._solve(at.point)
                 continue
             model = self._solve(at.point, limits)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..certification.conditions import terms
 from ..certification.decay import reweigh
+from ..certification.geometry import has_full_rank
 from ..certification.padding import padded
 from ..certification.point import Point
 from ..certification.problem import Problem
@@ -20,6 +21,7 @@ from .abscissa import Spectral
 from .attempt import is_small
 from .built import built
 from .gain_limits import capped, exact_effort, is_tunable
+from .hulls import keep_rows, least_prominent
 from .improve import Improver, prune
 from .opening import most_rows
 from .schedule import Schedule
@@ -87,7 +89,8 @@ def _polish(search: Search, target: str) -> None:
                 _build(improver, first.point.F, p if fixed else None, p)
         # Spare rows tend to end up redundant, where nothing moves them. Rows set about the best n do not.
         elif fixed and (base := _narrow(search, problem)) is not None:
-            improver.ascend(_widenings(search, base, p), POLISH_ACCURACY, POLISH_WORK)
+            improver.ascend(_widenings(search, base, p), POLISH_ACCURACY, POLISH_WORK * 0.55)
+            improver.ascend(_renewals(search), POLISH_ACCURACY, POLISH_WORK)
     if not improver.ascend([_weighed(search)], POLISH_ACCURACY, POLISH_WORK) and search.proved is first and steps:
         improver.chase(10 * POLISH_ACCURACY, 0.5)
 
@@ -108,6 +111,14 @@ def _begin(search: Search, problem: Problem, p: int) -> bool:
 def _weighed(search: Search) -> Point:
     """The best point, with weights that suit it."""
     return reweigh(search.proved.point) or search.proved.point
+
+
+def _renewals(search: Search) -> Iterator[Point | None]:
+    """The best point with its least prominent row set anew."""
+    point = _weighed(search)
+    kept = [j for j in range(point.p) if j not in least_prominent(point)[:1]]
+    if has_full_rank(point.K[kept]):
+        yield from _widenings(search, keep_rows(point, kept), point.p)
 
 
 def _widenings(search: Search, point: Point, p: int, count: int = 4) -> Iterator[Point | None]:

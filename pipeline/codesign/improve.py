@@ -30,7 +30,7 @@ from .verdicts import facets_of
 PRUNING_WORK = 6_000_000
 CHASES = 100
 # Each of several ascents has this many steps to show its promise.
-TRIAL_STEPS = 20
+TRIAL_STEPS = 14
 MOST_STEPS = 200
 # Gains beyond this, in balanced units, show that only their size limits the optimum.
 RUNAWAY = 1e6
@@ -147,7 +147,7 @@ class Improver:
                     posed = replace(point, problem=replace(self.problem, rate=rate))
                     ascents.append(Ascent(posed, facets, accuracy, meter))
                     ascents[-1].run(TRIAL_STEPS)
-            for ascent in sorted(ascents, key=lambda each: -each.rate)[:2]:
+            for ascent in sorted(ascents, key=lambda each: -each.promise):
                 ascent.run(MOST_STEPS)
         # A top has no slack for rounding, so ask for a little less.
         starts = (

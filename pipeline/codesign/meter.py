@@ -15,7 +15,7 @@ from ..certification.problem import Problem
 from ..exact.rational import Array
 
 CALL = 2e-4
-LP_CALL = 3e-3
+LP_CALL = 4.5e-3
 
 
 class Spent(Exception):
@@ -49,7 +49,7 @@ class Meter(Budget):
 
     def solve(self, program: LinearProgram) -> Array | None:
         terms = program.matrix.nnz
-        self.charge(LP_CALL + terms * (1.5e-6 + 2e-8 * math.sqrt(terms)))
+        self.charge(LP_CALL + terms * (1e-6 + 6e-9 * math.sqrt(terms)))
         return super().solve(program)
 
     @contextmanager

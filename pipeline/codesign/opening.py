@@ -7,19 +7,17 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
-from ..certification import frame as frames
 from ..certification.ellipsoid import Ellipsoid, admits_ellipsoid
-from ..certification.point import Point
+from ..certification.geometry import has_full_rank
 from ..certification.problem import Problem
 from ..certification.settings import MAX_ROWS
-from ..exact.rational import Array
 from . import modes, quadratic
 from .abscissa import Spectral
-from .attempt import FIRST_MARGIN, Start, is_small
+from .attempt import FIRST_MARGIN, Start
 from .built import built
 from .gain_limits import capped, effort_of, is_tunable, least_gains
+from .hulls import fitted
 from .schedule import Schedule
 from .search import Search
 
@@ -29,8 +27,9 @@ HEAD_START = 0.5
 GUIDE_SHARE = 0.4
 PATIENCE = 0.15
 LONGEST = 600.0
-# A polytope may cost this many times the effort of the ellipsoid, or of the eigenvalues alone for a linear plant.
-POLYTOPE_PREMIUM = 2.5
+# Once an ellipsoid is known, a polytope may have this many times its effort, or this many times less rate.
+POLYTOPE_PREMIUM = 2.8
+# For a linear plant, fewer rows may cost this many times the least effort.
 ROWS_PREMIUM = 2.0
 
 
@@ -159,41 +158,35 @@ class _Contracting:
         if problem.rate and is_tunable(problem):
             found = quadratic.with_least_effort(search, problem, found, 0.1)
         effort = effort_of(problem, found.F)
+        found = quadratic.with_best_rate(search, capped(problem, effort), found, 0.03)
         if self._may_resort and problem.goal.optimize != "rate":
-            self._boxed = capped(problem, effort * POLYTOPE_PREMIUM * (1 if problem.rate else 4))
-        return quadratic.with_best_rate(search, capped(problem, effort), found, 0.03)
+            self._boxed = capped(problem, effort * POLYTOPE_PREMIUM)
+        if self._may_resort and not problem.rate:
+            self._boxed = replace(self._boxed, rate=found.rate / POLYTOPE_PREMIUM)
+        return found
 
     def _starts(self) -> Iterator[Start]:
         search, cone = self._search, self._search.settings.cone
         if self._F is not None:
             yield from built(search, self._boxed, self._F, cone.p, most_rows(self._problem))
-        guided = False
         for start in Schedule(self._boxed, search, search.rng).starts(cone.start, cone.p):
-            if not guided and search.ellipsoid and search.ellipsoid.rate > self._problem.rate:
-                guided = True
+            if search.ellipsoid and search.ellipsoid.rate > self._problem.rate:
                 yield from self._guided(search.ellipsoid)
+                yield from Schedule(self._boxed, search, search.rng).starts(cone.start, cone.p)
             yield start
 
     def _guided(self, guide: Ellipsoid) -> Iterator[Start]:
-        """The ellipsoid's axes, turned to the modes, with ever more rows about each oscillation."""
+        """Under the ellipsoid's gains: polygons about the modes with sides to spare, and a propagated hull."""
         search, problem, p = self._search, self._boxed, self._search.settings.cone.p
+        if len(problem.A) == 1:
+            return
         # Gains that only just give an ellipsoid its rate leave a polytope nothing.
-        if is_tunable(problem) and problem is not self._problem and len(problem.A) > 1:
+        if is_tunable(problem) and problem is not self._problem:
             guide = quadratic.with_best_rate(search, problem, guide, 0.1)
-        for sides in (2, 3, 5):
-            K = _polygons(problem, guide, sides)
-            if p in (None, len(K)) and is_small(problem, len(K)) and (sides == 2 or len(K) > problem.n):
-                for form in problem.goal.forms:
-                    point = Point.on(problem, frames.free(problem.n), form, K, guide.F)
-                    yield Start("ellipsoid", point, FIRST_MARGIN / 10)
+        spectrum = modes.modes_of(problem.closed(guide.F)[: problem.count].mean(axis=0))
+        for share in (0.5, 0.8) if p is None else ():
+            K = modes.ball(spectrum, problem.rate + share * (-spectrum[0][0].real - problem.rate))
+            if len(K) <= min(most_rows(problem), 80) and has_full_rank(K):
+                point = fitted(problem, problem.goal.forms[0], K, guide.F, 0.0, search.meter)
+                yield Start("ellipsoid", point, FIRST_MARGIN / 10)
         yield from built(search, problem, guide.F, p, min(most_rows(problem), 150))
-
-
-def _polygons(problem: Problem, guide: Ellipsoid, sides: int) -> Array:
-    P = guide.K @ problem.closed(guide.F)[: problem.count].mean(axis=0) @ np.linalg.inv(guide.K)
-    triangle, U = linalg.schur(P)
-    axes, pairs = U.T @ guide.K, np.flatnonzero(np.diag(triangle, -1))
-    angles = np.pi * np.arange(sides) / sides
-    around = [np.outer(np.cos(angles), axes[j]) + np.outer(np.sin(angles), axes[j + 1]) for j in pairs]
-    K = np.vstack([np.delete(axes, [*pairs, *(pairs + 1)], axis=0), *around])
-    return np.asarray(K / np.linalg.norm(K, axis=1).mean())

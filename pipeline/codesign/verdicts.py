@@ -48,7 +48,10 @@ def flaw_of_given_cone(problem: Problem) -> str | None:
     if empty := set(range(K.shape[0])) - {row for row, _ in K.entries}:
         return f"Row {min(empty) + 1} of the given K is zero, which leaves no interior: remove that row."
     if problem.goal.monotone and K.shape[0] > problem.n and interior_point(problem.cone(K)) is None:
-        return f"The given cone has no interior, as no x gives K x > 0: check the rows' signs, or {LET_US_SEARCH}."
+        return (
+            "In floating point, the given cone has no interior, as no x with K x > 0 was found: check the rows' "
+            f"signs, or {LET_US_SEARCH}."
+        )
     return None
 
 
@@ -136,7 +139,7 @@ def _failed(loop: Search, ending: Ending) -> str:
     if system.K is not None and ending is Ending.FINISHED:
         gains = " with the best gains found" if system.controller else ""
         failure = first_failure(best.point) or "the conditions hold only without any margin"
-        return f"The given cone does not meet the goal{gains}: {failure}; {LET_US_SEARCH}."
+        return f"In floating point, the given cone does not meet the goal{gains}: {failure}; {LET_US_SEARCH}."
     ideas = ["more search.max_seconds" if ending is not Ending.FINISHED else "more search.restarts"]
     ideas += ["search=trust_region"] * (settings.search.method == "paper")
     ideas += ["cone.p=auto"] * (settings.cone.p is not None) + ["cone=auto"] * (settings.cone.start != "auto")

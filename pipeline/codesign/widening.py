@@ -28,7 +28,7 @@ def widened(point: Point, p: int, rng: np.random.Generator) -> Point | None:
     U, sizes, axes = np.linalg.svd(K / heights[:, None] - center, full_matrices=False)
     around = point.problem.n - monotone
     U, axes = U[:, :around], sizes[:around, None] * axes[:around]
-    radius = np.sqrt(around / len(K))
+    radius = np.sqrt(around / len(K)) * rng.uniform(0.9, 1.3)
     rays = U / np.linalg.norm(U, axis=1, keepdims=True)
     for _ in range(p - point.p):
         known = rays if monotone else np.vstack([rays, -rays])
