@@ -180,6 +180,7 @@ class Job:
         return replace(result, notes=(*result.notes, note))
 
     def _give_up(self, error: BaseException) -> None:
+        document: dict[str, Any]
         if isinstance(error, KeyboardInterrupt):
             self.interrupted = True
             reason = "Interrupted before the search had a result; run it again to get one."

@@ -35,7 +35,8 @@ def sweep_panels(table: DataFrame) -> list[Panel]:
     swept = [key for key in table.columns[1 : table.columns.get_loc("status")] if key != "seed"]
     numbers = {key: found for key in [*swept, "seed", "job"] if key in table and (found := _numbers(table[key]))}
     key = next(key for key in [*(key for key in swept if key in numbers), *swept, "seed", "job"] if key in table)
-    x = pd.Index(numbers.get(key) or [label(str(value)) for value in table[key]], name=label(key))
+    names = [label(str(value)) for value in table[key]]
+    x = pd.Index(numbers.get(key, names), name=label(key))
     others = [other for other in swept if other != key]
     series = pd.Series([" ".join(f"{other}={row[other]}" for other in others) for _, row in table.iterrows()])
     series = series if series.nunique() <= MOST_SERIES else series.map(lambda _: "")
