@@ -121,7 +121,7 @@ class Atoms:
         """g as a multiple of one atom."""
         if g.constant is not None or g == Quotient.atom(g.atoms[0]) * g.lead:
             return g
-        return self.intern(Atom("group", argument=g * (1 / g.lead))) * g.lead
+        return self.intern(Atom("group", argument=g))
 
     def free_atoms(self, g: Quotient) -> frozenset[int]:
         """Those that g's value depends on. A declared function's value and slope hide their argument."""

@@ -112,6 +112,10 @@ class Bounder:
         cutting = [each for each in cutting if self.algebra.free_atoms(each.core) <= whole]
         return _meet(known, Interval(self._least(g, box, known, cutting), -self._least(-g, box, -known, cutting)))
 
+    def ties(self, g: Quotient) -> frozenset[int | Restriction]:
+        """Expressions that have none of these in common vary independently, or nearly so."""
+        return self.algebra.free_atoms(g).union(self._cutting(g))
+
     def _is_side(self, core: Quotient) -> bool:
         return core == Quotient.atom(core.atoms[0]) and core.atoms[0] in self.box
 

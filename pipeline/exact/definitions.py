@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import InputError
 from ..messages import quote
 from .expression import Call, Expression, Name, Number, names, parse_expression, rewritten, show, walk
 
 MAX_CALLS = 20_000
-_DEEP_HEIGHT, _DEEP_SIZE = 4, 100
+_DEEP_HEIGHT, _DEEP_SIZE = 7, 500
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class _Measure:
     leaves: frozenset[str]
     size: int
     height: int
+
+    @property
+    def deep(self) -> bool:
+        return self.height >= _DEEP_HEIGHT and self.size >= _DEEP_SIZE
 
 
 def in_order(roots: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
@@ -88,25 +93,24 @@ class Definitions:
         return self._measure(name).leaves
 
     def size(self, name: str) -> int:
-        """Its nodes, were the definitions in it written out down to the deep ones."""
+        """Its nodes, were the definitions in it written out; or enough to count as deep."""
         return self._measure(name).size
 
     def is_deep(self, name: str) -> bool:
-        """Whether it ends a chain so long and large that it should be treated as a whole."""
-        measure = self._measure(name)
-        return measure.height >= _DEEP_HEIGHT and measure.size > _DEEP_SIZE
+        """Whether it should be treated as a whole. Where one chain is long and large, all that nest are."""
+        return self._measure(name).deep or (self._measure(name).height > 1 and self._any_deep)
+
+    @cached_property
+    def _any_deep(self) -> bool:
+        return any(self._measure(name).deep for name in self._texts)
 
     def _measure(self, name: str) -> _Measure:
-        for each in self.needed([Name(name)], self._measures.__contains__):
+        for each in () if name in self._measures else self.needed([Name(name)], self._measures.__contains__):
             nodes = list(walk(self[each]))
-            inner = [
-                self._measures[n.name]
-                for n in nodes
-                if isinstance(n, Name) and n.name in self and not self.is_deep(n.name)
-            ]
-            leaves = frozenset(names(self[each]) - {*self.used_by(each)}).union(*map(self.leaves, self.used_by(each)))
-            height = 1 + max((part.height for part in inner), default=0)
-            self._measures[each] = _Measure(leaves, len(nodes) + sum(part.size for part in inner), height)
+            inner = [self._measures[node.name] for node in nodes if isinstance(node, Name) and node.name in self]
+            leaves = frozenset(names(self[each]) - {*self.used_by(each)}).union(*(part.leaves for part in inner))
+            size = min(len(nodes) + sum(part.size for part in inner), _DEEP_SIZE)
+            self._measures[each] = _Measure(leaves, size, 1 + max((part.height for part in inner), default=0))
         return self._measures[name]
 
     def used_by(self, name: str) -> list[str]:

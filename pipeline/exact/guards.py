@@ -25,7 +25,9 @@ def prove_defined(bounder: Bounder, guards: Iterable[Guard], states: int) -> Non
     """In the order given, so that a guard's own operands are already known to be defined."""
     algebra = bounder.algebra
     for guard in guards:
-        if (guard.need == "ordered" and guard.holds(bounder.quick(guard.value))) or _strictly(bounder, guard):
+        if (guard.need == "ordered" and guard.holds(algebra.natural(guard.value, bounder.box))) or _strictly(
+            bounder, guard
+        ):
             continue
         source = quote(show(guard.source))
         if guard.need in ("nonzero", "positive") or not guard.holds(bounder.bound(guard.value)):

@@ -138,6 +138,11 @@ def _curve(form: tuple[Any, ...]) -> _Curve:
     return _Curve(*(flint.fmpq_poly([side.get(k, 0) for k in range(max(side) + 1)]) for side in sides))
 
 
+def real_roots(polynomial: Quotient) -> list[Interval]:
+    """Of a polynomial in one atom, each within a short range."""
+    return _curve((polynomial**-1).form).poles
+
+
 def _real_roots(irreducible: Any) -> list[Any]:
     if irreducible.degree() == 1:
         return [flint.arb(-irreducible[0] / irreducible[1])]

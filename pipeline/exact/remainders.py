@@ -19,7 +19,7 @@ from .rational import ONE, ZERO
 _ENTIRE = ("sin", "cos", "sinh", "cosh", "exp")
 EXPANDED = (*_ENTIRE, "tan", "tanh", "atan", "log")
 _MATES = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}
-_TERMS = 60
+_TERMS = 30
 # The atoms of a closed form: z, f(z), and the mate of f at z.
 _Z, _F, _MATE = map(Quotient.atom, range(3))
 
@@ -51,7 +51,7 @@ def remainder_range(f: str, k: int, j: int, z: Interval) -> Interval:
 
 
 def _near(f: str) -> Fraction:
-    return Fraction(8) if f in _ENTIRE else Fraction(1, 4)
+    return Fraction(4) if f in _ENTIRE else Fraction(1, 4)
 
 
 @cache

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from .interval import INFINITY, REALS, Interval, total
+from .interval import INFINITY, REALS, Interval, hull, total
 from .monotone_bounds import relax
 from .quotient import Quotient, TooLarge
-from .ranges import Box, connected, evaluate
+from .ranges import Box, connected, evaluate, real_roots
 from .rational import ONE, ZERO
 from .simplex import Row, greatest
 
@@ -44,10 +44,14 @@ def linear_row(g: Quotient) -> tuple[dict[int, Fraction], Fraction] | None:
 
 
 def tightened(box: Box, restrictions: Sequence[Restriction]) -> dict[int, Interval]:
-    """The box, with each side drawn in as far as one linear restriction at a time shows it can be."""
+    """The box, with each side drawn in as far as one restriction at a time shows it can be."""
     box = dict(box)
     for each in (*restrictions, *restrictions):
         row, _ = linear_row(each.core) or ({}, ZERO)
+        if not row and len(each.core.atoms) == 1 and each.core.atoms[0] in box and not each.core.denominator.atoms:
+            for side in each.sides:
+                ends = box[side.atoms[0]] & _reach(side)
+                box[side.atoms[0]] = ends if ends.low <= ends.high else box[side.atoms[0]]
         if row.keys() <= box.keys():
             shares = {atom: box[atom] * Interval.point(gain) for atom, gain in row.items()}
             for atom, gain in row.items():
@@ -55,6 +59,14 @@ def tightened(box: Box, restrictions: Sequence[Restriction]) -> dict[int, Interv
                 ends = box[atom] & (each.ends + -others) * Interval.point(1 / gain)
                 box[atom] = ends if ends.low <= ends.high else box[atom]
     return box
+
+
+def _reach(polynomial: Quotient) -> Interval:
+    """A range that holds every value of its one atom at which it is not negative."""
+    if not (roots := real_roots(polynomial)):
+        return REALS
+    right, odd = polynomial.lead > 0, bool(polynomial.degree(polynomial.atoms[0]) % 2)
+    return Interval(-INFINITY if right != odd else hull(roots).low, INFINITY if right else hull(roots).high)
 
 
 def has_interior(box: Box, restrictions: Sequence[Restriction]) -> bool:

@@ -33,7 +33,7 @@ class Summands:
 
     def of(self, tree: Expression) -> Multiples:
         for name in self.definitions.needed([tree], self._opened.__contains__):
-            whole = self.definitions.is_deep(name)
+            whole = self.definitions.is_deep(name) and not all(map(self._only_adds, walk(self.definitions[name])))
             merged = defaultdict[Expression, Fraction](Fraction)
             for scale, node in [(ONE, Name(name))] if whole else self._expanded(self.definitions[name]):
                 merged[node] += scale
@@ -65,6 +65,11 @@ class Summands:
             else:
                 found.append((scale, node))
         return found
+
+    def _only_adds(self, node: Expression) -> bool:
+        if isinstance(node, Product):
+            return [sign for sign, part in node.parts if self._number(part) is None] in ([], [1])
+        return not isinstance(node, Call | Power)
 
     def _number(self, node: Expression) -> Fraction | None:
         if not isinstance(node, Name):

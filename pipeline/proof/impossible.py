@@ -26,6 +26,7 @@ from ..vertices.enclosure import Enclosure, maps_of
 _SCREENING_WORK = 5 * 10**7
 _FEW_POINTS, _MANY_POINTS = 3, 300
 _MOST_MAPS = 40
+_ROUNDED = "this may {} rounding, so check the last digits that were typed; or "
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _narrowing(system: System) -> str:
 
 
 def _corners(jacobian: Enclosure) -> Iterator[Sample]:
-    feedback = [(maps.Bf, maps.Cf) for maps in jacobian.maps] or [None] * len(jacobian.matrices)
+    feedback = [(maps.Bf, maps.Cf) if maps else None for maps in jacobian.maps or [None] * len(jacobian.matrices)]
     if not jacobian.affine:
         yield from (Sample(f"its corner {i + 1}", A, None, feedback[i]) for i, A in enumerate(jacobian.matrices))
         return
@@ -217,7 +218,10 @@ class _Loop:
             else f"has the eigenvalue {_show(value)}, which"
         )
         other = "ask only for `goal: monotone`" if value.real >= 0 else "lower `min_rate`"
-        return _Fault(self._where(sample), f"{what} {self._slowness(value)}", f"{self._control_advice()}, or {other}")
+        size = max(map(abs, sample.center.entries.values()), default=ZERO)
+        close = 0 < abs(value.real + float(self.goal.min_rate)) < 1e-12 * float(size)
+        advice = _ROUNDED.format("lie on the limit but for") * close + f"{self._control_advice()}, or {other}"
+        return _Fault(self._where(sample), f"{what} {self._slowness(value)}", advice)
 
     def _spiral(self, sample: Sample) -> _Fault | None:
         value = Spectrum.of_matrix(self._closed(sample.center), self._radius(sample)).complex_in_front()
@@ -228,7 +232,8 @@ class _Loop:
             "cone with an interior"
         )
         other = ", or try `goal: contracting`, which needs no cone" if value.real < 0 else ""
-        return _Fault(self._where(sample), what, self._control_advice() + other)
+        split = _ROUNDED.format("be a repeated pole split by") * (abs(value.imag) < 1e-6 * abs(value))
+        return _Fault(self._where(sample), what, split + self._control_advice() + other)
 
     def _stuck_mode(self, sample: Sample) -> _Fault | None:
         for spectrum, verb, advice in self._fixed_modes(self._closed(sample.center), self._radius(sample)):

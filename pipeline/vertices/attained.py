@@ -12,7 +12,8 @@ from fractions import Fraction
 from ..exact.interval import Interval, total
 from ..exact.literals import LARGEST
 from ..exact.ranges import evaluate
-from ..exact.rational import ZERO, Matrix
+from ..exact.rational import ONE, ZERO, Matrix
+from ..exact.restrictions import linear_row
 from ..model.irrational_ends import inside
 from ..model.system import EXACT, Constraint, Equations, Goal, System
 from .blocks import Blocks
@@ -48,13 +49,18 @@ def attained(system: System, count: int) -> Iterator[Sample]:
     used |= {algebra.variables[name].atoms[0] for constraint in plant.constraints for name in constraint.row}
     ranges = {algebra.atoms[atom].name: algebra.box[atom] for atom in sorted(used)}
     choices = {name: _allowed(plant, name, ends) for name, ends in ranges.items()}
+    for name, stops in _kinks(jacobian).items():
+        # A stretch between two kinks may be too short for any other point to fall in it.
+        inner = inside(ranges[name], plant.formulas.get(name, EXACT))
+        beside = [stop + side * max(abs(stop), ONE) / 10**5 for stop in sorted(stops) for side in (-1, 1)]
+        choices[name] += [Interval.point(x) for x in beside if inner and inner.low <= x <= inner.high]
     choices |= {f"{name}'": _allowed(plant, name, slope) for name, slope in algebra.slopes.items()}
     for name, function in plant.functions.items():
         if function.range:
             if not (inside(algebra.slopes[name], plant.formulas.get(name, EXACT)) or Interval.point(1)).has_zero:
                 return
-            values = algebra.values[name]
-            choices[f"{name}()"] = [Interval.point(v) for v in _candidates(values) if values.low < v < values.high]
+            span = algebra.values[name]
+            choices[f"{name}()"] = [Interval.point(v) for v in _candidates(span) if span.low < v < span.high]
     if not used.isdisjoint(blocks.driven):
         choices |= _on_every_law(system, plant, jacobian) or {"": []}
     if not all(choices.values()):
@@ -67,6 +73,15 @@ def attained(system: System, count: int) -> Iterator[Sample]:
         point = dict(zip(choices, values, strict=True))
         if all(_meets(constraint, point) for constraint in plant.constraints) and (sample := _at(jacobian, point)):
             yield from _with_feedback(blocks, sample) if system.general else [sample]
+
+
+def _kinks(jacobian: Jacobian) -> dict[str, set[Fraction]]:
+    """Of each variable in the terms, the values at which it alone switches a slope."""
+    algebra, stops = jacobian.algebra, defaultdict[str, set[Fraction]](set)
+    for atom in [algebra.atoms[index] for term in jacobian.terms for index in term.g.atoms]:
+        if atom.kind == "step" and len(atom.gap.atoms) == 1 and atom.name == "thin" and (line := linear_row(atom.gap)):
+            stops[algebra.atoms[atom.gap.atoms[0]].name].add(-line[1])
+    return stops
 
 
 def _meets(constraint: Constraint, point: dict[str, Interval]) -> bool:

@@ -20,7 +20,7 @@ from ..model.system import Equations, System
 from .angles import exact_signs
 from .blocks import Blocks
 from .enclosure import Enclosure
-from .symbolic import Jacobian, Pattern, Place, Term, parallel, range_of
+from .symbolic import Jacobian, Pattern, Place, Term, parallel, range_of, sum_of
 
 _DIGITS = 5
 _MOST_VERTICES = 32
@@ -102,7 +102,7 @@ def _tangled_entries(jacobian: Jacobian, directions: list[_Direction]) -> dict[P
     for direction in directions:
         for at in direction.pattern:
             movers[at].append(direction)
-    variables = {id(d): frozenset[int]().union(*map(jacobian.algebra.free_atoms, d.parts)) for d in directions}
+    variables = {id(d): {tie for g in d.parts for tie in jacobian.bounder.ties(g)} for d in directions}
     tangled = {}
     for at, group in movers.items():
         if len(group) > 1 and len(connected(group, lambda direction: variables[id(direction)])) < len(group):
@@ -143,7 +143,7 @@ def _vertices(
     moving = [d for d in directions if d.values.radius]
     still = [d for d in directions if not d.values.radius]
     base = _shifted(jacobian.constant, still, [d.values.middle for d in still])
-    slabs = _shared_kinks(jacobian, moving)
+    slabs = _tied_pairs(jacobian, moving)
     for at, own in tangled.items():
         offset = total(d.values * Interval.point(-d.pattern.get(at, ZERO)) for d in still)
         slabs.append((tuple(d.pattern.get(at, ZERO) for d in moving), own.values + offset))
@@ -151,14 +151,17 @@ def _vertices(
     return Enclosure(tuple(dict.fromkeys(_shifted(base, moving, list(point)) for point in points)))
 
 
-def _shared_kinks(jacobian: Jacobian, moving: list[_Direction]) -> list[Slab]:
-    """Directions that one kink switches move together: of the arguments of a `min`, only one has a slope."""
-    algebra, slabs = jacobian.algebra, []
-    steps = [{k for part in d.parts for k in part.atoms if algebra.atoms[k].kind == "step"} for d in moving]
+def _tied_pairs(jacobian: Jacobian, moving: list[_Direction]) -> list[Slab]:
+    """Directions that one kink switches, or one constraint limits, do not reach their ends together."""
+    bounder, atoms, slabs = jacobian.bounder, jacobian.algebra.atoms, []
+    steps = [{k for part in d.parts for k in part.atoms if atoms[k].kind == "step"} for d in moving]
+    limits = [{tie for part in d.parts for tie in bounder.ties(part) if not isinstance(tie, int)} for d in moving]
     for i, j in itertools.combinations(range(len(moving)), 2):
-        for sign in (1, -1) if steps[i] & steps[j] else ():
+        bound = bounder.bound if steps[i] & steps[j] else bounder.quick
+        for sign in (1, -1) if steps[i] & steps[j] or limits[i] & limits[j] else ():
             gains = {i: 1 / moving[i].values.radius, j: sign / moving[j].values.radius}
-            values = range_of(jacobian.bounder, [part * gain for k, gain in gains.items() for part in moving[k].parts])
+            parts = [part * gain for k, gain in gains.items() for part in moving[k].parts]
+            values = total(bound(g) for g, _ in sum_of(bounder, parts))
             slabs.append((tuple(gains.get(k, ZERO) for k in range(len(moving))), round_outward(values, _DIGITS)))
     return slabs
 

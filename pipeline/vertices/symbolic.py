@@ -65,10 +65,10 @@ def _interval(ends: Range | None) -> Interval:
     return Interval(-INFINITY if low is None else low, INFINITY if high is None else high)
 
 
-def sum_of(algebra: Algebra, parts: list[Quotient]) -> list[tuple[Quotient, tuple[Quotient, ...]]]:
-    """The parts, with those that share a variable added up into one function unless that is too large."""
+def sum_of(bounder: Bounder, parts: list[Quotient]) -> list[tuple[Quotient, tuple[Quotient, ...]]]:
+    """The parts, with those that are tied together added up into one function unless that is too large."""
     sums: list[tuple[Quotient, tuple[Quotient, ...]]] = []
-    for group in connected(parts, algebra.free_atoms):
+    for group in connected(parts, bounder.ties):
         try:
             sums.append((add_all(group), tuple(group)))
         except TooLarge:
@@ -85,7 +85,7 @@ def parts_of(bounder: Bounder, text: str) -> list[Quotient]:
 
 def range_of(bounder: Bounder, parts: list[Quotient]) -> Interval:
     """Of their sum."""
-    return total(bounder.bound_sum(g, pieces) for g, pieces in sum_of(bounder.algebra, parts))
+    return total(bounder.bound_sum(g, pieces) for g, pieces in sum_of(bounder, parts))
 
 
 class Jacobian:
@@ -190,7 +190,7 @@ class Jacobian:
             if len(members) == 1:
                 yield members[0][1]
                 continue
-            for g, parts in sum_of(self.algebra, [term.g * scale for scale, term in members]):
+            for g, parts in sum_of(self.bounder, [term.g * scale for scale, term in members]):
                 yield Term(g, pattern, parts)
 
 

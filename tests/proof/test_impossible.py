@@ -133,3 +133,9 @@ def test_large_plants_with_clustered_eigenvalues():
     ring = np.roll(np.eye(120), 1, axis=1)
     assert "eigenvalue 0 does not decay" in obstacle(A=ring + ring.T - 2 * np.eye(120)).reason
     assert "complex" in obstacle(A=ring - ring.T - np.diag(1 + np.arange(120) / 100)).reason
+
+
+@pytest.mark.parametrize("A", ["[0 1; -1.000000000000001 -2]", "[-1 1; 1.000000000000001 -1]"])
+def test_a_fault_in_the_last_digits_is_pointed_out(A):
+    assert "check the last digits" in obstacle(A=A).reason
+    assert "last digits" not in obstacle(A=A.replace("000000000000", "")).reason
