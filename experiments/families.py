@@ -73,6 +73,13 @@ def cascade(n: int, seed: int) -> Document:
     return {"dynamics": dynamics, "functions": {"k": {"slope": [0.5, 5]}}}
 
 
+def driven_cascade(n: int, seed: int) -> Document:
+    """The same, but the first spring has no damping until a controller adds it."""
+    document = cascade(n, seed)
+    document["dynamics"]["v0"] = "-k(x0)"
+    return document | {"controller": {"kind": "output", "B": np.eye(n)[:, 1:2], "C": np.eye(n)[:2], "bound": 50}}
+
+
 def switched(n: int, seed: int) -> Document:
     """Two rotations that share a quadratic Lyapunov function, so that some polytope is invariant too."""
     rng = np.random.default_rng([seed, n])
@@ -141,6 +148,7 @@ FAMILIES: dict[str, Callable[[int], Document]] = {
     "planted 8, state feedback": partial(planted, 8, 4, 2),
     "planted 12, state feedback": partial(planted, 12, 4, 3),
     "planted 20, state feedback": partial(planted, 20, 2, 4),
+    "planted 30, state feedback": partial(planted, 30, 2, 6),
     "planted 6, output feedback": partial(planted, 6, 3, 2, outputs=2),
     "planted 5, dissipative": partial(planted, 5, 3, 1, port=True),
     "planted 8, bad units": lambda seed: rescaled(planted(8, 4, 2, seed), seed),
@@ -149,7 +157,12 @@ FAMILIES: dict[str, Callable[[int], Document]] = {
     "random output feedback 4": partial(output_feedback, 4, 1, 2),
     "random output feedback 7": partial(output_feedback, 7, 2, 1),
     "integrators 5": partial(integrators, 5),
+    "integrators 7": partial(integrators, 7),
+    "integrators 14": partial(integrators, 14),
     "cascade 8": partial(cascade, 8),
+    "cascade 12": partial(cascade, 12),
+    "cascade 16": partial(cascade, 16),
+    "driven cascade 8": partial(driven_cascade, 8),
     "switched 3": partial(switched, 3),
     "chain 40": partial(chain, 40),
     "chain 200": partial(chain, 200),

@@ -28,11 +28,13 @@ class Options:
 
     seeds: int = 5
     chains: tuple[int, ...] = (40,)
-    planted: tuple[int, ...] = (12, 20, 30)
+    planted: tuple[int, ...] = (12, 20, 30, 50)
     files: tuple[str, ...] = ()
 
 
 def measure(options: Options, settings: Settings, parent: Run) -> None:
+    # The peers stop at their first certificate too.
+    settings = replace(settings, search=replace(settings.search, polish=False))
     spring = load_system(Path(str(files("kmono.conf") / "system" / "mass_spring.yaml")))
     baseline = replace(
         settings,

@@ -21,12 +21,14 @@ from .problem import Problem
 class Frame:
     """Row j of K is a combination of the rows R[l] with mixing[j, l]. Rows beyond those of R are free.
 
-    `sealed` marks the rows whose image under every Jacobian stays within the span of R.
+    `sealed` marks the rows whose image under every Jacobian stays within the span of R. `zeros` marks entries of
+    P that the structure makes vanish, where rounding errors could be taken for wrong signs.
     """
 
     R: Matrix
     mixing: Mask
     sealed: Mask
+    zeros: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.mixing)
@@ -77,10 +79,21 @@ def output_chain(problem: Problem) -> Frame:
 
 def cascade(problem: Problem) -> Frame | None:
     """Each row reads one state and those that drive it. None if every state drives every other."""
-    gains = (problem.lower != 0) | (problem.upper != 0)
-    drives = problem.A.any(axis=0) | problem.reached(gains)
-    mixing = np.isfinite(csgraph.shortest_path(drives.astype(float), unweighted=True))
+    mixing = _upstream(problem)
     return None if mixing.all() else Frame(Matrix.identity(problem.n), mixing, np.ones(problem.n, bool))
+
+
+def parts_of(problem: Problem) -> list[list[int]]:
+    """The largest groups of states that drive one another, each after all that drive it."""
+    upstream = _upstream(problem)
+    parts = sorted(np.unique(upstream & upstream.T, axis=0), key=lambda part: upstream[part.argmax()].sum())
+    return [np.flatnonzero(part).tolist() for part in parts]
+
+
+def _upstream(problem: Problem) -> Mask:
+    """Entry (i, j): whether state j drives state i, directly or not."""
+    drives = problem.A.any(axis=0) | problem.reached((problem.lower != 0) | (problem.upper != 0))
+    return np.asarray(np.isfinite(csgraph.shortest_path(drives.astype(float), unweighted=True)))
 
 
 def _unreached(rows: list[Matrix], maps: tuple[Maps, ...]) -> bool:

@@ -38,7 +38,10 @@ class Point:
     def on(problem: Problem, frame: Frame, form: Form, K: Array, F: Array) -> Point:
         """With the P and H of least norm."""
         inverse = left_inverse(K)
-        return Point(problem, frame, form, K, F, K @ problem.closed(F) @ inverse, problem.port(F)[1] @ inverse)
+        P = K @ problem.closed(F) @ inverse
+        if frame.zeros is not None and len(K) == len(frame) == problem.n:
+            P[:, frame.zeros] = 0
+        return Point(problem, frame, form, K, F, P, problem.port(F)[1] @ inverse)
 
     @property
     def p(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -18,7 +19,7 @@ from .decimals import FRACTIONS, matrix_to_precision, significant
 from .fixed_cone import solve_fixed_cone
 from .geometry import essential_rows
 from .point import Point, left_inverse
-from .recovery import embed, row_lengths, weighings
+from .recovery import embed, row_lengths, shortest_weighing
 from .settings import Tolerances
 
 DIGITS = (2, 3, 4, 5, 6, 8, 11, 15, FRACTIONS)
@@ -31,13 +32,14 @@ def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certi
             bare = embed(near, K, F, (digits or 12) + 2, budget.tick)
         except ZeroDivisionError:
             continue
-        for certificate in weighings(near, bare, tolerances.optimum) if bare.system.goal.decays else [bare]:
+        certificate = (
+            shortest_weighing(near, bare, tolerances.optimum, budget.tick) if bare.system.goal.decays else bare
+        )
+        if certificate is not None:
             budget.tick()
-            try:
+            with contextlib.suppress(Rejected):
                 check(certificate)
-            except Rejected:
-                continue
-            return certificate, near
+                return certificate, near
     return None
 
 
@@ -88,7 +90,8 @@ def round_gains(point: Point, digits: int) -> Matrix | None:
     controller, units = point.problem.system.controller, point.problem.units.gains
     if controller is None:
         return None
-    size = np.maximum(np.abs(point.F), 1e-2 * np.abs(point.F).max(initial=0.0))
+    # Small gains beside large ones are usually noise, but along a chain each has its own order of magnitude.
+    size = np.maximum(np.abs(point.F), 1e-2 * np.abs(point.F).max(initial=0.0) * (digits < 8))
     F = matrix_to_precision(point.F * units, size * units, digits)
     entries: dict[tuple[int, int], Fraction] = {}
     for i, row in enumerate(controller.limits):

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..certification import frame as frames
 from ..certification.budget import Budget
+from ..certification.decay import reweigh
 from ..certification.frame import Frame
 from ..certification.geometry import flow_coefficients, nearest, prominence
 from ..certification.point import Point
@@ -65,7 +66,7 @@ def resized(point: Point, p: int, rng: np.random.Generator, budget: Budget) -> P
         return point
     K, monotone = point.K, point.problem.goal.monotone
     if point.p == point.problem.n > 1 + monotone:
-        new = _bulge(point.p, p - point.p, monotone, rng) @ K
+        new = _bulge(point.p, p - point.p, monotone, rng, BULGE) @ K
     else:
         rows = K[rng.integers(point.p, size=p - point.p)]
         neighbours = K[np.argsort(cdist(rows, K), axis=1)[:, min(1, point.p - 1)]]
@@ -76,7 +77,34 @@ def resized(point: Point, p: int, rng: np.random.Generator, budget: Budget) -> P
     return Point.on(point.problem, point.frame, point.form, np.vstack([K, new]), point.F)
 
 
-def _bulge(n: int, count: int, monotone: bool, rng: np.random.Generator) -> Array:
+def padded(point: Point, p: int, rng: np.random.Generator, budget: Budget) -> Point | None:
+    """A point that meets its goal, with more rows that stand out as far as the flow allows.
+
+    A new row a K has the derivative (a P + λ a) K - λ a K, and no old row leans on it. So it needs next to no weight,
+    and the `sum` form loses nothing.
+    """
+    problem, old, monotone = point.problem, point.p, point.problem.goal.monotone
+    count, new = problem.count, np.arange(old, p)
+    for bulge in (*(BULGE / 4.0 ** np.arange(6)), 0.0):
+        budget.tick()
+        if bulge and old > 1 + monotone:
+            a = _bulge(old, len(new), monotone, rng, bulge)
+        else:
+            a = rng.dirichlet(np.ones(old), len(new))
+        P = np.zeros((len(point.P), p, p))
+        P[:, :, :old] = np.concatenate([point.P, a @ point.P], axis=1)
+        lowest = P[:count, old:, :old].min(axis=0) - np.abs(P[count:, old:, :old]).sum(axis=0)
+        needed = np.divide(-lowest, a, out=np.zeros(a.shape), where=(a > 1e-9) & monotone).max(axis=1)
+        speed = 1.1 * np.maximum(needed, np.abs(point.P[0].diagonal()).min() + problem.rate)
+        P[:count, old:, :old] += speed[:, None] * a
+        P[:count, new, new] = -speed
+        H = np.pad(point.H, ((0, 0), (0, 0), (0, len(new))))
+        if met := reweigh(replace(point, K=np.vstack([point.K, a @ point.K]), P=P, H=H)):
+            return met
+    return None
+
+
+def _bulge(n: int, count: int, monotone: bool, rng: np.random.Generator, bulge: float) -> Array:
     """Well-spread points on a strictly convex surface through the n unit vectors, so that none is redundant.
 
     The surface lies between their hull and the sphere around it.
@@ -86,7 +114,7 @@ def _bulge(n: int, count: int, monotone: bool, rng: np.random.Generator) -> Arra
     rays = rng.normal(size=(10 * count + 50, n)) @ corners
     flat = -n * rays.min(axis=1) if monotone else np.abs(rays).sum(axis=1)
     round_ = np.linalg.norm(rays, axis=1) / np.linalg.norm(corners[0])
-    points = rays / ((1 - BULGE) * flat + BULGE * round_)[:, None]
+    points = rays / ((1 - bulge) * flat + bulge * round_)[:, None]
 
     def gap(others: Array) -> Array:
         return np.asarray(cdist(points, others if monotone else np.vstack([others, -others])).min(axis=1))

@@ -13,15 +13,18 @@ from ..certification.point import Point
 from ..certification.problem import Problem
 from ..certification.settings import MAX_ROWS
 from ..exact.rational import Array, Matrix
-from . import starts
+from . import parts, starts
 from .attempt import FIRST_MARGIN, Start, is_small
-from .loop import Loop
+from .hulls import padded
+from .loop import Loop, Reached
 from .pole_gains import spectral_gains
 from .starts import Draw
 
 # Random starts with the fewest rows, in each lap. Above MANY_STATES each is slow, and two must do.
 TRIES = 8
 MANY_STATES = 30
+# The most starts of a search within a start: about one lap.
+INNER_STARTS = 20
 
 
 class Schedule:
@@ -59,6 +62,10 @@ class Schedule:
         many = p is not None and not is_small(self._problem, p)
         if lap == 0 and p in (None, n):
             yield from self._obvious()
+        # Built hulls suit neither the `sum` form nor directions.
+        pad_first = (many and goal.forms == ("sum",)) or self._problem.jacobian.affine
+        if p and p > n and pad_first:
+            yield from self._make("padded", self._padded, p)
         if many:
             yield from self._built(p, lap)
         if p in (None, n):
@@ -72,20 +79,44 @@ class Schedule:
             yield from self._random(p or n)
             if turn % 2:
                 yield from self._make("chain", starts.chain, p)
+            if (lap, turn) == (0, 1):
+                yield from self._make("backstepping", starts.backstepping, p, lossless=True)
+        if p is None:
+            yield from self._make("parts", self._product, None, lossless=True)
         if not many:
             yield from self._built(p, lap)
+        if p and p > n and not pad_first:
+            yield from self._make("padded", self._padded, p)
         if p is None and (n > 2 or goal.decays):
             for extra in (1, 2, *(2 + round(n / 2 * 1.5**k) for k in range(min(lap + 1, 6)))):
                 yield from self._random(n + extra)
 
     def _obvious(self) -> Iterator[Start]:
-        """An orthant that suits the signs, as it is; and the cones of n rows that the poles suggest."""
+        """An orthant that suits the signs, as it is; and the cones that a cascade's parts or the poles suggest."""
         signs, suits = starts.orthant_signs(self._problem)
         for _ in self._problem.goal.forms * suits:
             yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
         if not self._tunable:
-            yield from self._make("modal", partial(starts.modal, most=self._problem.n), None)
-            yield from self._make("chain", starts.lags, None)
+            cones = [("modal", partial(starts.modal, most=self._problem.n)), ("chain", starts.lags)]
+            # One matrix's own modes lose nothing; those of a mean rarely suit every part.
+            cones.insert(0 if len(self._problem.A) > 1 else 2, ("parts", partial(self._product, square=True)))
+            for name, build in cones:
+                yield from self._make(name, build, None)
+
+    def _product(self, draw: Draw, square: bool = False) -> Point | None:
+        return parts.product(draw.problem, draw.form, lambda part: self._solve(part, part.n if square else None))
+
+    def _padded(self, draw: Draw) -> Point | None:
+        few = self._solve(draw.problem, None)
+        if few is None or draw.p is None or few.point.p >= draw.p:
+            return few and draw.sized(few.point)
+        return padded(few.point, draw.p, draw.rng, draw.budget)
+
+    def _solve(self, problem: Problem, p: int | None) -> Reached | None:
+        """A short search of its own, for a piece of a start."""
+        loop = Loop(self._loop.settings, self._loop.budget, None)
+        tries = itertools.islice(Schedule(problem, loop, self._rng).starts("auto", p), INNER_STARTS)
+        return loop.best if any(map(loop.descend, tries)) else None
 
     def _built(self, p: int | None, lap: int) -> Iterator[Start]:
         """Cones with as many rows as they need. They are the same in every lap, unless the gains can differ."""

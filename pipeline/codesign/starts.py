@@ -24,6 +24,7 @@ from ..exact.rational import Array, Matrix
 from ..model.system import Form
 from . import modes
 from .attempt import FIRST_MARGIN
+from .backstepping import backstepped
 from .hulls import fitted, hull_of, resized, with_flow
 from .propagation import propagate
 from .relaxation import relax
@@ -132,8 +133,8 @@ def cascade(draw: Draw) -> Point | None:
     if frame is None:
         return None
     A, K = problem.closed(draw.F)[: problem.count].mean(axis=0), np.zeros((problem.n, problem.n))
-    parts = np.unique(frame.mixing & frame.mixing.T, axis=0)
-    for part in sorted(parts, key=lambda part: frame.mixing[part.argmax()].sum()):
+    for states in frames.parts_of(problem):
+        part = np.isin(np.arange(problem.n), states)
         block, size = np.ix_(part, part), int(part.sum())
         rows = modes.cone(modes.modes_of(A[block]), np.zeros((size, 0)))
         usable = rows is not None and len(rows) == size and has_full_rank(rows)
@@ -163,6 +164,12 @@ def chain(draw: Draw) -> Point | None:
             return draw.sized(fitted(problem, draw.form, rows[:n] / np.linalg.norm(c), F, 0.0, draw.budget))
         poles = 0.8 * poles[0] * (poles / poles[0]) ** 0.8
     return None
+
+
+def backstepping(draw: Draw) -> Point | None:
+    """For a chain in strict-feedback form: the same rows, with each pole as fast as what varies demands."""
+    point = backstepped(draw.problem, draw.form)
+    return point and draw.sized(point)
 
 
 def lags(draw: Draw) -> Point | None:

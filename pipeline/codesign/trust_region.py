@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LARGEST_LP = 1_000_000
 LARGEST_STEP = 150_000
 MOST_EXTRA_ROWS = 36
 LARGEST_RELAXATION = 200_000_000
+# Where rows differ this much in length, one margin cannot suit them all.
+UNEVEN = 1e5
 FIRST_RADIUS = 0.1
 LAST_RADIUS = 1e-7
 # The LPs give up when this many steps have not halved the violation.
@@ -48,10 +51,15 @@ def trust_region(start: Start, tolerances: Tolerances, budget: Budget) -> Iterat
         if not met and (point.margin < NEAR or (point.p == point.problem.n and terms(point, False) > LARGEST_STEP)):
             return
     point = met or point
-    if met and terms(point, moving=False) > (SMALL_LP if point.p == point.problem.n else LARGEST_STEP):
-        yield Step(point, point.margin)
-    if terms(point, moving=False) <= LARGEST_LP:
-        yield from (Step(each, each.margin) for each in _steps(point, start.facets, tolerances.margin, budget))
+    steps = _steps(point, start.facets, tolerances.margin, budget)
+    if terms(point, moving=False) > LARGEST_LP:
+        steps = iter(())
+    if met:
+        # A cheap LP adds the margin that makes for short numbers. On a stiff loop it can lose the point instead.
+        cheap = terms(point, moving=False) <= (SMALL_LP if point.p == point.problem.n else LARGEST_STEP)
+        lengths = np.linalg.norm(point.K, axis=1)
+        steps = chain(islice(steps, int(cheap and lengths.max() < UNEVEN * lengths.min())), [met], steps)
+    yield from (Step(each, each.margin) for each in steps)
 
 
 def _can_relax(point: Point) -> bool:
