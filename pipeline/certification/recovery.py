@@ -72,10 +72,8 @@ def exact_interior(problem: Problem, K: Matrix) -> Vector | None:
     return K.inverse().times([ONE] * problem.n) if K.shape[0] == problem.n else None
 
 
-def shortest_weighing(
-    point: Point, certificate: Certificate, accuracy: float, tick: Callable[[], None]
-) -> Certificate | None:
-    """The certificate with the shortest weights that meet the goal at nearly the best rate, and with that rate."""
+def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterator[Certificate]:
+    """The certificate with ever longer weights that meet the goal at nearly the best rate, each with its rate."""
     problem, goal = point.problem, point.problem.goal
     lengths = row_lengths(point, certificate.K)
     # Judge the exact P, and against the user's own goal: the point's may be a step towards an optimum.
@@ -87,7 +85,7 @@ def shortest_weighing(
     decay = Decay(replace(point, problem=stated, P=P, H=H))
     best = _best_weighting(decay, stated, loss, accuracy)
     if best is None:
-        return None
+        return
     weights = best.weights / lengths if point.form == "sum" else best.weights * lengths
     weights = weights * problem.units.weights(point.form) if goal.supplied else weights / weights.min()
     for digits in WEIGHT_DIGITS:
@@ -95,7 +93,6 @@ def shortest_weighing(
         # Floating point rules out most short weights, at a fraction of the cost.
         if decay.rate_of(best.weights * np.array(short, float) / weights) < best.rate * (1 - 2 * loss) - 1e-12:
             continue
-        tick()
         weighed = replace(certificate, form=point.form, weights=short)
         rate = min(-value / weight for row in growth(weighed, short) for value, weight in zip(row, short, strict=True))
         if rate <= 0 or rate < max(Fraction(best.rate * problem.units.rate * (1 - loss)), goal.min_rate):
@@ -104,8 +101,7 @@ def shortest_weighing(
             continue
         needed = () if goal.optimize == "gain" else weighed.least_r or ()
         if all(least <= allowed for least, allowed in zip(needed, spread(goal.r, len(needed)), strict=False)):
-            return replace(weighed, rate=max(round_down(rate, 6 if goal.optimize == "rate" else 3), goal.min_rate))
-    return None
+            yield replace(weighed, rate=max(round_down(rate, 6 if goal.optimize == "rate" else 3), goal.min_rate))
 
 
 def _best_weighting(decay: Decay, problem: Problem, loss: float, accuracy: float) -> Weighting | None:

@@ -19,7 +19,7 @@ from .decimals import FRACTIONS, matrix_to_precision, significant
 from .fixed_cone import solve_fixed_cone
 from .geometry import essential_rows
 from .point import Point, left_inverse
-from .recovery import embed, row_lengths, shortest_weighing
+from .recovery import embed, row_lengths, weighings
 from .settings import Tolerances
 
 DIGITS = (2, 3, 4, 5, 6, 8, 11, 15, FRACTIONS)
@@ -32,9 +32,8 @@ def certify(point: Point, tolerances: Tolerances, budget: Budget) -> tuple[Certi
             bare = embed(near, K, F, (digits or 12) + 2, budget.tick)
         except ZeroDivisionError:
             continue
-        certificate = (
-            shortest_weighing(near, bare, tolerances.optimum, budget.tick) if bare.system.goal.decays else bare
-        )
+        # Longer weights would mend no sign.
+        certificate = next(weighings(near, bare, tolerances.optimum), None) if bare.system.goal.decays else bare
         if certificate is not None:
             budget.tick()
             with contextlib.suppress(Rejected):
