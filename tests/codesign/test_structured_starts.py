@@ -12,7 +12,7 @@ def last_start(found):
 
 @pytest.mark.parametrize(("n", "seed"), [(8, 1), (14, 2)])
 def test_a_long_chain_of_integrators_is_backstepped(solve, n, seed):
-    assert last_start(solve(integrators(n, seed), restarts=4)) == "backstepping"
+    assert last_start(solve(integrators(n, seed), restarts=7)) == "backstepping"
 
 
 def test_a_cascade_takes_each_parts_own_cone_whatever_the_signs_of_its_links(solve):
