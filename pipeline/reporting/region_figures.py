@@ -59,8 +59,11 @@ def draw_commands(certificate: Certificate, paths: Trajectories, path: Path) -> 
                 axes.axhline(limit, color=RED, linestyle="--", label=None if k else "limit")
             if certificate.point and name in certificate.point:
                 axes.axhline(float(certificate.point[name]), color=GREY, linestyle=":", label="at rest")
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend(loc="best")
+        entries = {
+            text: line for axes in figure.axes for line, text in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if entries:
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=2)
         figure.suptitle("Commands" + (" from the region's edge" if paths.pairs.edge.any() else ""), fontsize=11)
 
 

@@ -179,7 +179,7 @@ def certificate_facts(
         text = f"{region_wording.region_text(certificate)}."
         if extent:
             alone = ", taken alone" if size > 1 and certificate.region.radius is not None else ""
-            text += f" {region_wording.invariance(certificate)} It reaches about this far in each state{alone}:"
+            text += f" It reaches about this far in each state{alone}:"
         rows.append(Row(f"{node}region", text, region_wording.extent_lines(certificate, MOST_STATES) if extent else ()))
     elif certificate.point:
         rows.append(Row(f"{node}region", "None is proved: no start is known to stay near the operating point."))

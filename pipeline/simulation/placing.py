@@ -55,10 +55,14 @@ def pair(territory: Territory, loop: ClosedLoop, gap: Array, rng: np.random.Gene
     return starts
 
 
-def edge_starts(certificate: Certificate, territory: Territory, count: int, rng: np.random.Generator) -> Array:
-    """Points of the edge: the furthest in each state, where a region is left most easily, and others at random."""
+def edge_starts(
+    certificate: Certificate, loop: ClosedLoop, territory: Territory, count: int, rng: np.random.Generator
+) -> Array:
+    """Points of the edge: the furthest in each command and state, where a limit is nearest, and others at random."""
     inner, (size, k) = territory.inner, territory.T.shape
-    axes = np.eye(size)[kept_states(certificate)[: min(count // 4, MOST_CORNERS // 2)]]
+    commands = loop.slopes(lambda s: loop.inputs(s, {}), inner[None], sizes(territory, np.ones(size)))[0]
+    axes = np.vstack([commands[loop.wiring.driven], np.eye(size)[kept_states(certificate)]])
+    axes = axes[: min(count // 4, MOST_CORNERS // 2)]
     corners = [territory.furthest(sign * axis) for axis in axes for sign in (-1, 1)]
     directions = [corner - inner for corner in corners if corner is not None and (corner != inner).any()]
     directions += [territory.T @ rng.normal(size=k) for _ in range(count - len(directions))]

@@ -60,7 +60,7 @@ def make_plan(certificate: Certificate, loop: ClosedLoop, settings: SimulationSe
         gaps = [T @ (widths[kept] * _gap(certificate, widths[kept], order, rng)) for order in ordered]
         starts = np.array([placing.pair(ground, loop, gap, rng) for gap in gaps])
         if edge.any():
-            starts[edge] = placing.edge_starts(certificate, ground, 2 * edge.sum(), rng).reshape(-1, 2, loop.size)
+            starts[edge] = placing.edge_starts(certificate, loop, ground, 2 * edge.sum(), rng).reshape(-1, 2, loop.size)
     else:
         starts = np.array([center + widths * _start_pair(certificate, widths, order, rng) for order in ordered])
     # Every other driven pair starts together, so that its difference is the step response alone.
