@@ -25,7 +25,7 @@ from kmono.pipeline.reporting.region_wording import moieties
 from kmono.pipeline.reporting.terminal import summary
 from kmono.pipeline.result import Result
 from kmono.pipeline.simulation.trajectories import simulate
-from kmono.pipeline.vertices.enclosure import Enclosure
+from kmono.pipeline.vertices.enclosure import Enclosure, Maps
 from kmono.pipeline.vertices.scope import Scope
 
 QUICK = SimulationSettings(pairs=3, samples=40)
@@ -35,9 +35,12 @@ def claim(text, point, radius, rate=1, form="max", K=None, F=None, kept=None, **
     system = parse_system({"goal": "contracting", "operating_point": "auto", **yaml.safe_load(f"{{{text}}}")})
     K, point = Matrix.of(K) if K else Matrix.identity(system.size), {k: Fraction(v) for k, v in point.items()}
     center = tuple(point.get(name, Fraction(0)) for name in system.state_names)
+    # Only the enclosure's shapes matter here.
+    size, (commands, readings) = K.shape[1], system.controller.shape if F else (0, 0)
+    maps = Maps.direct(Matrix((size, commands)), Matrix((readings, size)), Matrix((size, 0)), Matrix((0, size)))
     return Certificate(
         system,
-        Enclosure((Matrix((K.shape[1],) * 2),), kept=kept),
+        Enclosure((Matrix.identity(size - system.order) * -1,), maps=(maps,), kept=kept),
         K,
         (),
         F and Matrix.of(F),
