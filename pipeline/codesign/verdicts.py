@@ -62,7 +62,7 @@ def conclude(search: Search, ending: Ending) -> Design:
     status: Verdict = "certified" if certificate else "unverified" if search.held_in_floats else "not_found"
     return Design(
         status=status,
-        reason=_proved(certificate, ending) if certificate else _failed(search, ending) + weaker(search),
+        reason=proved(certificate, ending) if certificate else _failed(search, ending) + weaker(search),
         certificate=certificate,
         best=_candidate(search, certificate),
         facets=facets_of(best) if best and best.certificate else None,
@@ -108,7 +108,7 @@ def _notes(search: Search, certificate: Certificate) -> Iterator[str]:
         )
 
 
-def _proved(certificate: Certificate, ending: Ending) -> str:
+def proved(certificate: Certificate, ending: Ending) -> str:
     system, p = certificate.system, certificate.K.shape[0]
     subject = "closed loop" if system.controller else "system"
     port = ", its port included" if system.goal.port and system.goal.kind != "dissipative" else ""

@@ -107,7 +107,7 @@ def _conclude(site: Site, found: Design | None, ending: verdicts.Ending, notes: 
             and found.certificate.rate == certificate.rate
         ):
             return replace(found, certificate=certificate)
-        return Design("certified", verdicts._proved(certificate, ending), certificate, facets=certificate.K.shape[0])
+        return Design("certified", verdicts.proved(certificate, ending), certificate, facets=certificate.K.shape[0])
     needs_region = site.plant.auto_domain or site.system.goal.optimize == "region"
     if found and found.certificate and not needs_region:
         certificate = site.adopt(found.certificate)
