@@ -39,7 +39,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "multipliers": {"relaxation.CARRIED": 0.0},
     "propagated": {"starts.propagated": _nothing},
     "spectrum": {"schedule.spectral_gains": _nothing},
-    "pruning": {"design.prune": _nothing},
+    "pruning": {"finishing.prune": _nothing},
 }
 
 
