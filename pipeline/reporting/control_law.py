@@ -8,7 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..exact.rational import ZERO, Matrix, Vector, decimal
+from ..exact.definitions import Definitions
+from ..exact.expression import PI, Call, walk
+from ..exact.rational import ZERO, Matrix, Vector
 from ..exact.spelling import as_matlab, as_python, exact
 from ..model.field import evaluator
 from ..model.system import Equations, System
@@ -19,7 +21,7 @@ from ..proof.certificate import Certificate
 class Law:
     """[u - u0; xc'] = F [y - y0; xc], where y is what the controller reads: the states, or its outputs.
 
-    y0 is y at the operating point. Where it is not a state's own value, it is a double, for the nominal plant.
+    y0 is y at the operating point. Where it is not a state's own value, it has 15 digits, and is for the nominal plant.
     """
 
     system: System
@@ -46,7 +48,7 @@ class Law:
         else:
             inputs = {name: float(value) for name, value in point.items() if name not in states}
             nominal = evaluator(system, readings)(np.array(x0, dtype=float), inputs)
-            y0 = tuple(point.get(y, decimal(value)) for y, value in zip(readings, nominal, strict=True))
+            y0 = tuple(point.get(y, Fraction(f"{value:.15g}")) for y, value in zip(readings, nominal, strict=True))
         u0 = tuple(point[name] if controller.inputs else ZERO for name in commands)
         return Law(system, F, commands, readings, u0, y0)
 
@@ -61,10 +63,15 @@ class Law:
         plant = self.system.plant
         if self.y0 is None or not self.system.general or not isinstance(plant, Equations):
             return ""
-        uncertain = plant.functions or any(low != high for low, high in plant.parameters.values())
-        if not uncertain or set(self.readings) <= plant.dynamics.keys():
+        definitions = Definitions(plant.definitions, plant.bodies)
+        trees = [definitions.parse(y) for y in self.readings]
+        trees += [definitions[name] for name in definitions.needed(trees)]
+        known = {*plant.dynamics, *plant.inputs, *plant.definitions, *PI}
+        known |= {name for name, (low, high) in plant.parameters.items() if low == high}
+        called = {node.function for tree in trees for node in walk(tree) if isinstance(node, Call)}
+        if definitions.reads(trees) <= known and not called & plant.functions.keys():
             return ""
-        return "y0 is what the plant itself reads at the operating point; the numbers are for the nominal plant."
+        return "y0 is what the plant itself reads at the operating point; the numbers are for the nominal one at t = 0."
 
     def equations(self) -> list[str]:
         """One for each command and each state of the controller, with the exact numbers."""

@@ -176,13 +176,13 @@ def certificate_facts(
     if laws := region_wording.law_lines(certificate):
         rows.append(Row(f"{node}conserved", block=region_wording.cut(laws, MOST_STATES)))
     if certificate.region:
-        text = f"{region_wording.region_text(certificate)}."
-        if extent:
-            alone = ", taken alone" if size > 1 and certificate.region.radius is not None else ""
-            text += f" It reaches about this far in each state{alone}:"
-        rows.append(Row(f"{node}region", text, region_wording.extent_lines(certificate, MOST_STATES) if extent else ()))
+        text, lines = f"{region_wording.region_text(certificate)}.", []
+        if extent and (certificate.region.radius is not None or certificate.laws is not None):
+            text += f" It reaches about this far in each state{', taken alone' * (size > 1)}:"
+            lines = region_wording.extent_lines(certificate, MOST_STATES)
+        rows.append(Row(f"{node}region", text, lines))
     elif certificate.point:
-        rows.append(Row(f"{node}region", "None is proved: no start is known to stay near the operating point."))
+        rows.append(Row(f"{node}region", "None is proved."))
     if certificate.rate is not None:
         norm = region_wording.distance_formula(certificate)
         rows.append(Row(f"{node}rate", f"{at_least(certificate.rate)} (in the norm {norm})"))

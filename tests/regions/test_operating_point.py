@@ -1,6 +1,7 @@
 """Operating points against closed forms, and the cause of each refusal."""
 
 import math
+import random
 import re
 from fractions import Fraction
 
@@ -145,3 +146,13 @@ def test_the_clock_can_stop_it():
 
     with pytest.raises(TimeoutError):
         solved("dynamics: {x: 1 - x}", tick=tick)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_units_do_not_matter(seed):
+    """The toggle switch, with each state and time in a unit of its own."""
+    a, b, c = (f"1e{power}" for power in random.Random(seed).choices(range(-12, 10), k=3))
+    rows = f"x: {c}*(4*{a}/(1 + (y/{b})^2) - x), y: {c}*(4*{b}/(1 + (x/{a})^2) - y)"
+    point = solved(f"dynamics: {{{rows}}}, initial: {{x: 1.1{a[1:]}, y: {b}}}").values
+    found = float(point["x"] / Fraction(a)), float(point["y"] / Fraction(b))
+    assert found == pytest.approx((2 + math.sqrt(3), 2 - math.sqrt(3)), rel=1e-12)

@@ -192,3 +192,10 @@ def test_the_report_has_figures_and_code_that_runs(tmp_path):
     exec(html.unescape(re.search(r'<pre class="python">(.*?)</pre>', page, re.DOTALL)[1]), names)
     assert np.concatenate(names["control"](np.array([355.0]), np.array([4.0]))).tolist() == [10, -2]
     assert "With load at rest, a trajectory that starts in the region never leaves it, and heat stays in range." in page
+
+
+@pytest.mark.parametrize(("reading", "y0", "told"), [("3.6*v", "75.6", False), ("gain*v", "42", True)])
+def test_an_offset_that_depends_on_the_plant_is_told(reading, y0, told):
+    text = f"dynamics: {{v: u - gain*v}}, parameters: {{gain: [1, 3]}}, inputs: [u], outputs: [{reading}]"
+    law = Law.of(claim(f"{text}, controller: output", {"v": 21, "u": 42}, 1, F=[[-1]]))
+    assert (law.y0, bool(law.caveat)) == ((Fraction(y0),), told)
