@@ -112,7 +112,11 @@ def _quoted_sources(text: str) -> str:
         end = _closing(text, match.end())
         if end is None:
             break
-        end += len(after[0]) if (after := re.match(r"(?:\.?'|\.T) *;|\.?'|\.T| *;", text[end : end + 20])) else 0
+        end += (
+            len(after[0])
+            if (after := re.match(r"(?:\.?'|\.T) *;|\.?'|\.T| *;| *// *MatrixForm", text[end : end + 20]))
+            else 0
+        )
         source = text[match.end() : end]
         if re.search(r"""["\\]|: """, re.sub(r"[%#].*", "", source)):
             break

@@ -73,6 +73,9 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
     claims = Claims.of([*comments[:200], *(" ".join(cells) for cells in table.head[:start] if cells != body.header)])
     _check_claims(table, body, claims, ends, labels, directed)
     _skip_rest(table, body, roles, len(columns))
+    lone = not body.header and len(roles) == 2 and len(ends) > 2 and not np.isin(ends[0], ends[1:]).any()
+    if lone and is_word(table.head[start][0]):
+        skip(f"the reading of {table.shown(start)} as a title or a header: it is taken as a link")
 
     def typed(links: Indices) -> list[Fraction]:
         cells = [table.cells(start + link)[roles[2]] for link in links.tolist()]

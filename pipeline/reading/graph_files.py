@@ -72,19 +72,21 @@ def _check_whole(root: Any, graph: Any) -> None:
     """Each link of the file must be in the graph, with the direction that the file gives it."""
     parts, edges = list(root.iter(_tag("graph"))), list(root.iter(_tag("edge")))
     nodes = {node.get("id") for node in root.iter(_tag("node"))}
-    if len(parts) > 1 and (len(edges) != graph.number_of_edges() or not nodes <= set(graph)):
+    read, directed = sum(len(keys) for _, ends in graph.adjacency() for keys in ends.values()), graph.is_directed()
+    read = read if directed else graph.number_of_edges()
+    if len(parts) > 1 and (len(edges) != read or not nodes <= set(graph)):
         raise InputError("it has a graph nested inside a node; save it with all nodes and links on one level")
-    if len(edges) != graph.number_of_edges():
+    if len(edges) != read:
         raise InputError("two links between the same nodes have the same id, or a link stands outside the graph")
     for name in ("hyperedge", "locator"):
         if next(root.iter(_tag(name)), None) is not None:
             raise InputError(f"it has a {name}, which is not read")
     for part in parts:
-        usual = part.get("edgedefault", "directed" if graph.is_directed() else "undirected")
+        usual = part.get("edgedefault", "directed" if directed else "undirected")
         for edge in part.iterfind(_tag("edge")):
             stated = edge.get("directed", usual)
             if edge.get("source") is None or edge.get("target") is None:
                 raise InputError("a link has no source or no target")
-            if (stated.casefold() in ("true", "1", "directed")) != graph.is_directed():
+            if (stated.casefold() in ("true", "1", "directed")) != directed:
                 raise InputError("it mixes directed and undirected links; list an undirected one both ways")
     skip_names("port", (port.get("name") for port in root.iter(_tag("port"))), " of the nodes")

@@ -38,7 +38,9 @@ class Grid:
             skip(f"the first column ({quote(', '.join(self.row_labels[:9]), 40)}), as labels")
 
 
-def grid_of(table: Table, as_text: bool, square: bool = False, height: int | None = None) -> Grid:
+def grid_of(
+    table: Table, as_text: bool, square: bool = False, height: int | None = None, any_height: bool = False
+) -> Grid:
     """A header or an index of numbers is known by an empty corner, or by the shape: `square`, or of `height` rows."""
     start = _first_row(table)
     columns = table.columns(start, as_text)
@@ -48,8 +50,11 @@ def grid_of(table: Table, as_text: bool, square: bool = False, height: int | Non
         columns, remarks = columns[:-1], 1
     else:
         remarks = 0
-    labelled = len(columns) > 1 and (_all_words(columns[0]) or _is_index(above, columns, remarks, square))
-    if _has_numbered_header(table, start, columns, labelled, square, height):
+    indexed = _is_index(above, columns, remarks, square) or (start > 0 and _lacks_corner(table, start - 1))
+    labelled = len(columns) > 1 and (indexed or _all_words(columns[0]))
+    if any_height and not start and not labelled:
+        _check_first_row(table)
+    if not indexed and _has_numbered_header(table, start, columns, labelled, square, height):
         labelled = labelled or _is_word(table.head[start][0])
         start, columns = start + 1, [column[1:] for column in columns]
     rows = [label_of(cell) for cell in columns[0]] if labelled else None
@@ -112,6 +117,8 @@ def _first_row(table: Table) -> int:
         if cells[0] == "" and table.last[0] and len(cells) == width and _names_columns(table, row, labelled):
             # pandas writes the index's name on a row of its own.
             return row + 1 + (len(table.head) > row + 2 and len(table.head[row + 1]) == 1 < width)
+        if _lacks_corner(table, row):
+            return row + 1
         numbers = len(cells) - 1 if not any(words[1:]) else 0
         damaged = numbers > 1 and numbers in ((width - 2, width) if labelled else (width,))
         if not all(words) and (not words[0] or len(cells) == width or damaged):
@@ -136,7 +143,7 @@ def _is_index(above: list[str], columns: Columns, remarks: int, square: bool) ->
     if len(above) == width and above[0] == "":
         return True
     numbered = counts(sorted(labels, key=lambda label: (len(label), label)))
-    if square and len(labels) == len(columns) - 1 and len(above) in (width - 1, width):
+    if square and len(labels) == len(columns) - 1 and len(above) in (width - (len(labels) > 1), width):
         return numbered or sorted(labels) == sorted(map(label_of, above[-len(labels) :]))
     return len(above) == width and fold(above[0]) in _INDEX_TITLES and numbered
 
@@ -157,14 +164,25 @@ def _has_numbered_header(
         return False
     if square or height is not None:
         return rows - 1 == (len(first) if square else height) and counts(first, (0, 1) if square else (0,))
-    if counts(first, (0,)) and table.delimiter != " " and not start:
-        below = [cell for cells in table.head[1:] for cell in cells[labelled:]]
-        if all(re.search(r"[.,eE]", cell) for cell in below) and (
-            len(first) > 1 or all(x.endswith(".0") for x in below)
-        ):
+    return False
+
+
+def _check_first_row(table: Table) -> None:
+    """Where any number of rows would do, pandas' header over no index looks like one of them."""
+    first = table.head[0]
+    if table.head[1:] and first == list(map(str, range(len(first)))) and (table.delimiter != " " or len(first) == 1):
+        if all(re.search(r"[.,eE]", cell) for cells in table.head[1:] for cell in cells):
             raise InputError(
                 f"{table.shown(0)} may be pandas' header or a row of the matrix; delete it, or write its 0 as 0.0"
             )
-        if len(first) > 1:
-            skip(f"the reading of {table.shown(0)} as pandas' header: it is taken as a row")
-    return False
+        skip(f"the reading of {table.shown(0)} as pandas' header: it is taken as a row")
+
+
+def _lacks_corner(table: Table, row: int) -> bool:
+    """Whether a header has no cell above the labels: pandas prints it indented, and R with all labels in quotes."""
+    if row + 1 >= len(table.head) or len(table.head[row]) != len(table.last) - 1 or table.delimiter != " ":
+        return False
+    header, below = table.typed(row), table.typed(row + 1)
+    indented = header.startswith(" ") and not below.startswith(" ") and table.head[row + 1][0].isdigit()
+    named = all(map(_is_word, table.head[row])) or counts(table.head[row], (0,))
+    return named and (indented or header[0] == below[0] == '"')

@@ -17,7 +17,7 @@ from ..messages import quote
 from .arrays import MAX_ENTRIES, load_npy, real_array
 from .documents import Wrapped
 from .grids import counts, grid_of
-from .matrix_text import CALL, check_length, matrix_rows, rejoined, split_row
+from .matrix_text import CALL, bare_numbers, check_length, matrix_rows, rejoined, split_row
 from .scripts import displayed_matrix, is_display, is_script
 from .skips import skip, skipping_in
 from .sympy_text import is_symbolic, plain_matrix
@@ -28,7 +28,7 @@ from .workspaces import WORKSPACES, Variable, Workspace
 _PATH = re.compile(
     rf"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:txt|{'|'.join(suffix[1:] for suffix in WORKSPACES)}))(?::(.*))?", re.I
 )
-_SOURCE = re.compile(rf"\A(?:\s*+[%#].*)*+\s*+(?:(?:[-+.\deE]+\s*\*\s*)?(?:\[|{CALL})|\{{)")
+_SOURCE = re.compile(rf"\A(?:\s*+[%#].*)*+\s*+(?:(?:[-+.\deE]+\s*\*\s*|-)?(?:\[|{CALL})|\{{)")
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Sources:
             return Loaded([self._from_contents(x, "A", None).value if isinstance(x, Table) else x for x in contents])
         if not isinstance(contents, Table):
             return Loaded(contents)
-        grid = grid_of(contents, as_text=True, square=name == "A", height=height)
+        grid = grid_of(contents, as_text=True, square=name == "A", height=height, any_height=name in ("C", "D", "K"))
         grid.skip_labels()
         rows = contents.decimals(grid.cells, grid.start)
         for k, row in enumerate(rows):
@@ -187,7 +187,8 @@ def is_list(value: object) -> bool:
 def _row(row: Any) -> Any:
     if isinstance(row, np.ndarray) or not all(isinstance(cell, str) for cell in row):
         return row
-    return split_row(row[0]) if len(row) == 1 and " " in row[0] else rejoined(list(row))
+    row = [bare_numbers(cell) if "(" in cell else cell for cell in row]
+    return split_row(row[0]) if len(row) == 1 and " " in row[0] else rejoined(row)
 
 
 def _by_lines(typed: str, folded: str) -> list[Any]:

@@ -60,6 +60,11 @@ def rejoined(cells: list[str]) -> list[str]:
     return list(_outside_brackets(cells, ","))
 
 
+def bare_numbers(text: str) -> str:
+    """NumPy shows a scalar as np.float64(0.5)."""
+    return re.sub(r"(?:np|numpy)\.(?:float|int)\d+\(([^()]*)\)", r"\1", text)
+
+
 def check_length(text: str) -> None:
     if sum(map(text.count, ",;\t\n")) > 2 * MAX_ENTRIES or len(text.split(None, MAX_ENTRIES)) > MAX_ENTRIES:
         raise InputError(f"the matrix has more than the limit of {MAX_ENTRIES:,} entries")
@@ -131,8 +136,7 @@ def _nested(text: str) -> list[Any]:
         if not re.match(r"\{\s*(\.\.\.\s*)?\[", text) and ";" not in text:
             raise InputError("the text has `...` where entries were left out; print the whole matrix, or save it")
         text = re.sub(r"\.\.\..*\n?", " ", text)
-    text = re.sub(r"(?:np|numpy)\.(?:float|int)\d+\(([^()]*)\)", r"\1", text)
-    text = re.sub(r"(?<=[\d.])`[\d.]*", "", text).replace("*^", "e")
+    text = re.sub(r"(?<=[\d.])`[\d.]*", "", bare_numbers(text)).replace("*^", "e")
     stack: list[tuple[str, list[Any]]] = [("", [])]
     pieces = _BRACKET.split(text)
     for before, bracket in zip(pieces[::2], pieces[1::2], strict=False):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..errors import InputError
 from ..exact.literals import looks_numeric
 from ..messages import quote
 from .grids import grid_of
-from .matrix_text import FACTOR, check_length, matrix_rows, split_row, times
+from .matrix_text import CALL, FACTOR, check_length, matrix_rows, split_row, times
 from .skips import skip, skipping_in
 from .tables import Table
 
@@ -21,7 +22,7 @@ _TOKEN = re.compile(r"""(?<![\w\])}.'])'(?:[^'\n]|'')*+'|"[^"\n]*"|[%#].*|\.\.\.
 _HARMLESS = re.compile(r"clc|(close|format|hold|grid|figure|pkg load|syms|echo|warning)\b[\w ]*")
 # These can change any variable.
 _UNSEEN = re.compile(r"\b(eval\w*|assignin|load|run|source|clear\w*|if|for|while|switch|function|try|dss|drss)\b")
-_SHOWN = re.compile(rf"^[ \t]*({_NAME})(?:\(:,:,(\d+)\)|\{{(\d+)\}})?[ \t]*=[ \t]*(.*)", re.MULTILINE)
+_SHOWN = re.compile(rf"^[ \t]*({_NAME})(?:\(:,:,(\d{{1,9}})\)|\{{(\d{{1,9}})\}})?[ \t]*=[ \t]*(.*)", re.MULTILINE)
 _COLUMNS = re.compile(r"^[ \t]*Columns? (\d+)(?: (?:through|and|to) (\d+))?:?[ \t]*$", re.MULTILINE)
 _CHATTER = re.compile(
     r"^[ \t]*(>>.*|octave:\d+>.*|Continuous-time (state-space )?model\.|Model Properties|Diagonal Matrix|"
@@ -109,7 +110,7 @@ class Script:
             raise InputError("its value goes through too many other variables")
         if text in self._assigned and not self._is_scalar(text):
             return self._value(text, depth + 1)
-        if text.startswith("{") and "[" not in text and text.endswith("}"):
+        if re.fullmatch(r"\{[^\[{}]*\}", text):
             names = split_row(text[1:-1].replace(";", ","))
             return [self._value(each, depth + 1) if each in self._assigned else [[each]] for each in names[:5000]]
         if made := re.fullmatch(r"(-?)(zeros|ones|eye)\(\s*(\d{1,3})\s*(?:,\s*(\d{1,3})\s*)?\)", text):
@@ -128,7 +129,7 @@ class Script:
             and self.path.suffix == ".m"
         ):
             raise InputError("blocks side by side are not read; write the matrix out as one")
-        return matrix_rows(text) if re.search(r"[\[{]", text) else [[text]]
+        return matrix_rows(text) if re.search(rf"[\[{{]|^{CALL}", text) else [[text]]
 
     def _is_scalar(self, name: str) -> bool:
         return not re.search(r"[\[{:'\"]|\b(zeros|ones|eye|diag)\(", self._assigned[name][1])
@@ -196,16 +197,16 @@ def _displayed(text: str) -> dict[str, Any]:
     heads, shown = list(_SHOWN.finditer(text)), dict[str, Any]()
     if not all(line.lstrip()[:1] in "%#" for line in text[: heads[0].start()].split("\n")):
         raise InputError("there is text above the first `NAME =`")
-    line = 0
+    line, pages = 0, dict[str, float]()
     for k, head in enumerate(heads):
         line += text.count("\n", heads[k - 1].start() if k else 0, head.start())
         block = text[head.start(4) : heads[k + 1].start() if k + 1 < len(heads) else None]
         name, page = head[1], head[2] or head[3]
         if not block.strip():
             continue  # A model's or a struct's name, above its matrices.
-        if (name in shown) != (page not in (None, "1")) or (page and page != str(len(shown.get(name, ())) + 1)):
+        if pages.get(name, 0) != int(page or 1) - 1:
             raise InputError(f"line {line + 1}: {quote(name)} is shown twice or in part; keep one whole display")
-        matrix = displayed_matrix(block, line)
+        matrix, pages[name] = displayed_matrix(block, line), int(page) if page else math.inf
         shown[name] = [*shown.get(name, ()), matrix] if page else matrix
     if not shown:
         raise InputError("the file holds no numbers")
@@ -217,7 +218,7 @@ def displayed_matrix(block: str, lines_above: int = 0) -> Any:
 
     With neither, it is a table like any other, and comes back as one.
     """
-    block = "\n" * lines_above + block
+    block = "\n" * lines_above + _CHATTER.sub("", block)
     factor = re.match(rf"\s*(?:({FACTOR})\s*\*|Common scale factor is ({FACTOR}))", block)
     pieces = _COLUMNS.split("\n" * factor[0].count("\n") + block[factor.end() :] if factor else block)
     if len(pieces) == 1 and not factor:

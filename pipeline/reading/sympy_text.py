@@ -17,7 +17,7 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
 def is_symbolic(value: object) -> bool:
-    return any(kind.__module__.partition(".")[0] == "sympy" for kind in type(value).__mro__)
+    return any(str(kind.__module__).partition(".")[0] == "sympy" for kind in type(value).__mro__)
 
 
 def plain_values(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -141,9 +141,13 @@ class _Writer:
             if _divides(factor):
                 text, binding = self.power(factor.base, -factor.exp, depth)
                 below += f"/{text}" if binding >= _POWER else f"/({text})"
-            elif factor.is_Number and factor.is_negative and not sign:
+            elif factor.is_Rational:
+                sign = "-" * ((factor.p < 0) != bool(sign))
+                above += [str(abs(factor.p))] * (abs(factor.p) != 1)
+                below += f"/{factor.q}" * (factor.q != 1)
+            elif factor.is_Float and factor.is_negative and not sign:
                 sign = "-"
-                above += [] if factor == -1 else [self.text(-factor, _PRODUCT, depth)]
+                above.append(self.text(-factor, _PRODUCT, depth))
             else:
                 above.append(self.text(factor, _PRODUCT, depth))
         return sign + ("*".join(above) or "1") + below, _SUM if sign else _PRODUCT

@@ -78,6 +78,9 @@ class Table:
         for row in rows:
             skip(f"{self.shown(row)}, as {role}")
 
+    def typed(self, row: int) -> str:
+        return self.text[self._offset(row) :].partition("\n")[0]
+
     def cells(self, row: int) -> list[str]:
         return _split(self._filled[row], self.delimiter)[self.margin :]
 
@@ -182,7 +185,11 @@ class Table:
         except ValueError:
             return None
         if as_text:
-            return [frame[k].fillna("").str.strip().to_numpy(dtype=object) for k in frame]
+            # Stripping every cell takes as long as reading it.
+            marks = set(' \t"\v\f\x1c\x1d\x1e\x1f') - set(" \t" if gaps else self.delimiter)
+            padded = not body.isascii() or any(mark in body for mark in marks)
+            columns = [frame[k].to_numpy(dtype=object, na_value="") for k in frame]
+            return [np.array(list(map(str.strip, x)), dtype=object) for x in columns] if padded else columns
         return [frame[k].to_numpy() for k in frame]
 
     def _trimmed(self, columns: Columns | None, start: int) -> Columns | None:
@@ -266,10 +273,15 @@ def _spaces_separate(lines: list[str], delimiter: str) -> bool:
     if delimiter == "\t":
         return any(re.fullmatch(r"[-+.\deE]+( +[-+.\deE]+)+", x.strip()) for line in lines for x in line.split("\t"))
     if delimiter == ",":
-        number = r"[-+]?\d+(,\d[-+\deE]*)?"
-        three = r"[^\s,]+(,\d\S*)? +[^\s,]+(,\d\S*)?( +-?\d\S*)+"
-        return all(re.fullmatch(rf"{three}|{number}( +{number})+", line) for line in lines if "," in line)
+        return all(_has_decimal_commas(line) for line in lines if "," in line)
     return delimiter == ":" and any(" " in cell.strip() for line in lines for cell in line.split(":"))
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """Whether it is three cells, or two of which the first ends in a digit, with commas inside numbers only."""
+    cells = line.split()
+    inside = all(re.fullmatch(r"[-+]?[\d.]+,\d[-+\deE]*", cell) for cell in cells if "," in cell)
+    return inside and (len(cells) > 2 or (len(cells) == 2 and cells[0][-1].isdigit()))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

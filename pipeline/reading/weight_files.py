@@ -125,7 +125,8 @@ def _matrix_market(text: str, path: Path) -> Weights:
     form, field, symmetry = (word.lower() for word in banner.groups())
     if field == "complex":
         raise InputError("the matrix is complex; the weights must be real")
-    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub(r"[%#].*", "", text))
+    text = re.sub(r"#.*", "", re.sub(r"%.*", "", text))
+    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text) if "d" in text or "D" in text else text
     sizes = re.search(r"\S.*", text)
     entry = _NUMBER if form == "array" else r"\d+[ \t]+\d+" + ("" if field == "pattern" else rf"[ \t]+{_NUMBER}")
     bad = re.compile(rf"\n(?![ \t]*(?:{entry}[ \t]*)?$)(.*)", re.MULTILINE).search(text, sizes.end() if sizes else 0)
@@ -133,7 +134,7 @@ def _matrix_market(text: str, path: Path) -> Weights:
         cause = "holds NaN" if "nan" in bad[1].lower() else f"is not an entry of a {field} {form} matrix"
         raise InputError(f"line {text.count(chr(10), 0, bad.end()) + 1}: {quote(bad[1])} {cause}")
     header = f"%%MatrixMarket matrix {form} {'pattern' if field == 'pattern' else 'real'} {symmetry}\n"
-    data = (header + re.sub(r"(?<![eE])\+", "", text).strip() + "\n").encode()
+    data = (header + re.sub(r"\+(?<![eE]\+)", "", text).strip() + "\n").encode()
     with reading(path):
         rows, columns, entries, *_ = mminfo(io.BytesIO(data))
         check_size((rows, columns), entries)

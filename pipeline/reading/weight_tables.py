@@ -36,7 +36,11 @@ def _layout(table: Table, body: Body, any_shape: bool) -> Layout:
     columns = table.columns(body.start)
     rows, width = len(columns[0]), len(columns)
     named = any(is_word(str(cell)) for column in columns[:2] for cell in column[:5])
-    edges = width in (2, 3) and (named or all(map(_holds_labels, columns[:2])))
+    # Words above numbers that could name no node are titles.
+    titled = rows > 1 and not any(
+        is_word(str(cell)) for column in columns[:2] for cell in column[1 + (rows > 2) : 1000]
+    )
+    edges = width in (2, 3) and ((named and not titled) or all(map(_holds_labels, columns[:2])))
     grid = None
     if rows < width + 30 or (any_shape and not (named and edges)):
         with suppress(InputError), collecting():
@@ -48,6 +52,9 @@ def _layout(table: Table, body: Body, any_shape: bool) -> Layout:
             return "matrix"
     # A first link `0 1` or `1 2` is far more likely than the numbered header of two columns.
     plain = grid is not None and not named and (any_shape or (square and (rows == width or rows > 3)))
+    # Links from named nodes to numbered ones look like rows with labels.
+    if grid and square and grid.row_labels and not any(is_word(str(cell)) for cell in grid.cells.flat[:4]):
+        plain |= not body.header if width == 3 else len(table.head) == 2 and grid.row_labels == grid.column_labels
     if plain and edges:
         raise InputError(
             f"the table has {count(rows, 'row')} of {width} numbers, and could be a matrix or an edge list; "

@@ -143,27 +143,32 @@ def from_graph(graph: Any, key: str = "weight", labels: Sequence[str] | None = N
     """An edge from j to i is W[i, j]. Its weight is its attribute `key`, or else the graph's default, or else 1."""
     index = {node: i for i, node in enumerate(graph)}
     labels = labels or [str(node) for node in index]
-    edges = list(graph.edges(data=True))
+    sources, targets, links = [], [], []
+    multiple = graph.is_multigraph()
+    # An undirected graph has each link here both ways, and a self-loop once.
+    for source, neighbours in graph.adjacency():
+        for target, between in neighbours.items():
+            for attributes in between.values() if multiple else [between]:
+                sources.append(index[source])
+                targets.append(index[target])
+                links.append(attributes)
     stated = graph.graph.get("edge_default", {})
-    names = dict.fromkeys([*stated, *(name for _, _, attributes in edges for name in attributes)])
+    names = dict.fromkeys(itertools.chain(stated, *links))
     keys = [name for name in names if fold(name) == key]
     skip_names("attribute", (name for name in names if name not in keys), " of the links")
     skip_names("attribute", {name: 0 for _, data in graph.nodes(data=True) for name in data}, " of the nodes")
-    skip_names(
-        "attribute", (name for name in graph.graph if name not in ("edge_default", "node_default")), " of the graph"
-    )
-    if not graph.is_directed():
-        edges += [(target, source, attributes) for source, target, attributes in edges if source != target]
-    default, given, values = _weight(stated, keys, 1.0), [], []
-    for source, target, attributes in edges:
+    skip_names("attribute", (name for name in graph.graph if not str(name).endswith("_default")), " of the graph")
+    default, only = _weight(stated, keys, 1.0), keys[0] if keys else key
+    given, values = [], []
+    for k, attributes in enumerate(links):
         try:
-            given.append(_weight(attributes, keys, default))
+            given.append(_weight(attributes, keys, default) if keys[1:] else attributes.get(only, default))
             values.append(_double(given[-1]))
         except InputError as error:
-            ends = (quote(labels[index[node]]) for node in (source, target))
+            ends = quote(labels[sources[k]]), quote(labels[targets[k]])
             raise InputError("the weight from {} to {}: {}".format(*ends, error)) from None
-    sources, targets = (np.array([index[edge[side]] for edge in edges], dtype=np.int64) for side in (0, 1))
-    return from_links(sources, targets, np.array(values), labels, lambda links: [parse_number(given[k]) for k in links])
+    places = np.array([sources, targets], dtype=np.int64)
+    return from_links(places[0], places[1], np.array(values), labels, lambda at: [parse_number(given[k]) for k in at])
 
 
 def _weight(attributes: Mapping[Any, Any], keys: list[Any], default: Any) -> Any:
