@@ -76,7 +76,8 @@ def run_sweep(hydra: Hydra, plan: SweepPlan) -> int:
     experiment = find_experiment(values, plan.typed)
     place, folder = read_place(values), SharedFolder(plan.folder)
     command = " ".join(f"{key}={value}" for key, value in typed if not key.startswith(("tracking", "hydra")))
-    with folder.claimed([SWEEP_SETTINGS]), Run() as parent:
+    # A search takes a request to stop as its own, so an experiment has to look for one after each.
+    with listening() as listener, folder.claimed([SWEEP_SETTINGS]), Run(listener.check) as parent:
         parent.start(place, command if experiment else f"sweep {command}", {"command": command})
         parent.log(tags={"folder": folder.path})
         clear_sweep(folder)

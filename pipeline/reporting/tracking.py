@@ -8,7 +8,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -51,10 +51,11 @@ class Run:
     """A run that logs from `start` until its `with` block ends, however that ends.
 
     `row` holds its parameters, metrics and tags, whether or not MLflow took them. Keys may hold letters, digits,
-    spaces and `_ - . /`. A value of None is left out.
+    spaces and `_ - . /`. A value of None is left out. `after_child` may raise, to end the work on its children.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, after_child: Callable[[], object] = bool) -> None:
+        self._after_child = after_child
         self.row: dict[str, Any] = {}
         self.child_rows: list[dict[str, Any]] = []
         self.child_ids: list[str] = []
@@ -114,6 +115,7 @@ class Run:
             self.child_rows.append(run.row)
             self.child_ids += [run.id] if run.id else []
             yield run
+            self._after_child()
             if run.below is None:
                 # One warning is enough, and a server that is down is not waited for again.
                 self._place = None

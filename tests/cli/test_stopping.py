@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -56,6 +57,19 @@ def test_a_stage_without_iterations_is_stopped_too(bare, monkeypatch):
     monkeypatch.setattr(stages, "prove", signalling(lambda *_: time.sleep(60)))
     done = bare(*LAG)
     assert (done.status, done.result["interrupted"]) == (1, True)
+
+
+def test_an_experiment_does_not_go_on_after_a_search_that_was_stopped(kmono, monkeypatch):
+    begun = []
+
+    def measure(options, settings, parent):
+        for name in "ab":
+            with parent.child(name, {}), suppress(KeyboardInterrupt):
+                begun.append(name)
+                signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("kmono.experiments.paper_orthant.measure", measure)
+    assert (kmono("experiment=paper_orthant", "tracking=none").status, begun) == (130, ["a"])
 
 
 def test_nohup_is_respected(bare, monkeypatch):
