@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import schur
@@ -25,9 +26,10 @@ from ..vertices.enclosure import Enclosure
 from .balls import Ball
 from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
+from .searching import search_cells, splitter_of
 from .shaping import contracting, grown, inside_bounds
 from .site import Offer, Site
-from .splitting import search_cells
+from .splitting import Splitter
 from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept, room_of, start_of
 
 # Balls are shaped for a little more than the rate, which leaves room for rounding and for a polytope to close.
@@ -110,12 +112,32 @@ class Fitter:
         # A field that is not at rest for every parameter may need a faster loop; an ill-conditioned one, a slower.
         for _ in range(4):
             ball = next(first_balls(site, family, "euclidean", F, widths, SPARE * rate), None)
-            if ball is not None:
-                self._shape_all(jacobian, ball, rate)
-            if len(site.offers) > count or (ball is None and least):
+            if start := (jacobian, ball, SPARE) if ball else self._on_cells(F, rate):
+                self._shape_all(*start, rate)
+            if len(site.offers) > count or (start is None and least):
                 break
-            rate *= 2.5 if ball else 0.15
+            rate *= 2.5 if start else 0.15
         return len(site.offers) > count
+
+    @cached_property
+    def _splitter(self) -> Splitter | None:
+        return splitter_of(self.site, self.system)
+
+    def _on_cells(self, F: Array, rate: float) -> tuple[Enclosure, Ball, float] | None:
+        """Cells, a ball that contracts on them, and the spare rate to shape it for."""
+        site, splitter = self.site, self._splitter
+        if splitter is None:
+            return None
+        family = family_of(site, splitter.attained)
+        for spare in (2.0, 1.4, 1.2, 1.1):
+            if ball := next(first_balls(site, family, "euclidean", F, on_kept(site, self.widths), spare * rate), None):
+                ball = grown(family, self.room, ball, spare * rate, False, site.budget.tick)
+                K, gains = short_rows(np.linalg.inv(ball.T), 9), short_gains(self.system, ball.F, 9)
+                guide, kept = square(self.system, splitter.attained, ball.form, K, gains), min(SPARE, spare**0.2)
+                with suppress(InputError):
+                    if covered := splitter.cover(guide, 1.002 * kept * rate):
+                        return covered[0], replace(ball, T=covered[1].K.inverse().floats()), kept
+        return None
 
     def _shape_from(self, certificate: Certificate) -> None:
         site, jacobian, M, form = self.site, self._vertices(certificate.jacobian), certificate.norm, certificate.form
@@ -128,7 +150,7 @@ class Fitter:
         if not monotone:
             start = Ball("euclidean", T, inside_bounds(family, F))
             if ball := contracting(family, start, SPARE * rate, False, site.budget.tick):
-                self._shape_all(jacobian, ball, rate)
+                self._shape_all(jacobian, ball, SPARE, rate)
         if not is_square or form == "euclidean" or certificate.weights is None:
             return
         T = M.inverse().floats()
@@ -141,13 +163,13 @@ class Fitter:
             weights = np.array(certificate.weights, float) * np.abs(lengths) ** (1 if form == "max" else -1)
             self._offer(weighed(certificate, form, tuple(significant(w, 5) for w in weights / weights.min())))
 
-    def _shape_all(self, jacobian: Enclosure, start: Ball, rate: float) -> None:
+    def _shape_all(self, jacobian: Enclosure, start: Ball, spare: float, rate: float) -> None:
         site, forms = self.site, forms_of(self.site)
         family = family_of(site, jacobian)
-        ellipsoid = grown(family, self.room, start, SPARE * rate, False, site.budget.tick)
+        ellipsoid = grown(family, self.room, start, spare * rate, False, site.budget.tick)
         if "euclidean" in forms:
             self._round(jacobian, ellipsoid)
-        if "max" in forms and len(ellipsoid.T) <= MOST_HULL_STATES:
+        if "max" in forms and len(ellipsoid.T) <= MOST_HULL_STATES and spare > 1.05:
             self._fill_corners(jacobian, ellipsoid, rate)
         for form in (form for form in forms if form != "euclidean"):
             # Turned so that the mean matrix is nearly triangular, where a square polytope loses least.

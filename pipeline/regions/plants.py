@@ -22,8 +22,8 @@ from ..proof.region_check import check_setting
 from ..vertices.boxes import ends_of
 from ..vertices.cells import placed
 from ..vertices.enclosure import Enclosure
+from .searching import search_cells
 from .site import Site
-from .splitting import search_cells
 
 
 @dataclass(frozen=True)

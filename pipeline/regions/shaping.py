@@ -20,6 +20,7 @@ from .descent import descend
 Tick = Callable[[], None]
 BARRIERS = (0.1, 0.02, 0.004, 0.002)
 STEPS = 60
+ACTIVE = 40
 # Absolute values are rounded off over this share of the rate.
 BLUR = 0.03
 
@@ -93,6 +94,28 @@ def contracting(family: Family, ball: Ball, rate: float, monotone: bool, tick: T
         if worst > 0.95 * before:
             break
     return ball if worst < 0 else None
+
+
+def steadiest(closed: Array, ball: Ball, tick: Tick) -> Ball:
+    """A ball near this one with a better rate under all these matrices. Only the worst of them take part."""
+
+    def worst(ball: Ball) -> Array:
+        return np.asarray(growth(ball.form, np.linalg.solve(ball.T, closed @ ball.T)).max(axis=1))
+
+    form, best, active, none = ball.form, ball, np.zeros(len(closed), bool), np.zeros((0, 0))
+    for _ in range(5):
+        active[np.argsort(-worst(ball))[:ACTIVE]] = True
+        slowest = float(np.abs(np.linalg.eigvals(closed.mean(axis=0))).min())
+        unit = max(abs(float(worst(ball).max())), slowest)
+        family = Family(closed[active], np.zeros((1, len(ball.T), 0)), np.zeros((1, 0, len(ball.T))), none, none)
+        size, moved = family.near(ball, 10 * unit)
+
+        def cost(x: Any, moved: Any = moved, family: Family = family, unit: float = unit) -> Any:
+            return largest(-slacks(family, form, 0.1 * unit, False, *moved(x)) / unit) + 1e-3 * anp.sum(x**2)
+
+        ball = Ball(ball.form, *moved(descend(cost, size, STEPS // 2, tick)))
+        best = min(best, ball, key=lambda each: worst(each).max())
+    return best
 
 
 def fitted(family: Family, room: Room, ball: Ball) -> Ball:
