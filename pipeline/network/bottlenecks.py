@@ -32,10 +32,14 @@ class Bottleneck:
 
 @dataclass(frozen=True, eq=False)
 class Tightness:
-    """`links` has a row for each target and a column for each source, and its sizes add up to 1, as `nodes` does."""
+    """`links` has a row for each target and a column for each source, and its sizes add up to 1, as `nodes` does.
+
+    If `paired`, each entry stands for a link both ways.
+    """
 
     links: sparse.coo_array
     nodes: Array
+    paired: bool = False
 
     def bottlenecks(self, network: Network, most: int) -> tuple[Bottleneck, ...]:
         """The links whose weakening helps most."""
@@ -64,14 +68,15 @@ def of_profile(search: Search, load: Load, rate: float) -> Tightness | None:
     network, links = rows.network, rows.bounds.links
     linear = Linearised(rows, load, size)
     speed = max(float(abs(D).max()) for D, _, _ in linear.parts)
-    resolvent = Resolvent(linear, rate - max(0.01 * abs(rate), 1e-9 * (speed or 1)))
+    shift = max(0.01 * abs(rate), 1e-8 * (speed or 1))
+    resolvent = Resolvent(linear, rate - shift)
     if not resolvent.stable:
         return None
     try:
         weights = resolvent.solve(search.solver, resolvent.solve(search.solver, load.profile.weights))
-        right = resolvent.sent(weights / weights.max())
-        q = resolvent.received(right)
-        left = resolvent.left(search.solver, resolvent.left(search.solver, np.where(q > 0, 1 / q, 0)))
+        weights /= weights.max()
+        right = resolvent.sent(weights)
+        values, left = resolvent.adjoint(search.solver, resolvent.adjoint(search.solver, 1 / load.profile.weights)[0])
     except Overflow:
         return None
     targets = np.repeat(np.arange(links.shape[0]), np.diff(links.indptr))
@@ -81,11 +86,15 @@ def of_profile(search: Search, load: Load, rate: float) -> Tightness | None:
         degrees = size * links.sum(axis=1)
         effect = np.where(np.greater(linear.excess, 0), 1.0, -1.0 if rows.tied else linear.own / degrees)
         own = (effect * left * right)[targets] * links.data * linear.slopes
-        # Between two equal ends the two parts cancel, but for rounding.
-        shares = np.where(abs(shares + own) > 1e-6 * abs(own).max(initial=0), shares + own, 0)
+        shares += own
     elif rows.self_terms and size:
         loops = left * right * linear.own / size
-    nodes = np.bincount(rows.receiving.node, left * q, network.nodes)
+    nodes = np.empty(network.nodes)
+    for block in rows.blocks:
+        nodes[block.group.members] = block.of(values * weights).sum(axis=0)
+    # No link helps a node that none reaches, or one between two equal ends: what is left is the error of the vectors.
+    if size * (abs(shares).sum() + loops.clip(0).sum()) < 10 * shift * nodes.sum():
+        shares, loops = 0 * shares, 0 * loops
     return _tightness(network, rows.bounds, shares, loops, nodes)
 
 
@@ -98,10 +107,14 @@ def _tightness(network: Network, bounds: Derivatives, shares: Array, loops: Arra
     links = sparse.coo_array((data, (targets, sources)), shape=(network.nodes, network.nodes))
     if max(bounds.links.shape) > network.nodes:
         links.sum_duplicates()
+    paired = network.coupling == "diffusive" and network.wiring == "nodes" and not (network.W != network.W.T).nnz
+    if paired:
+        # The two ways of a line have shares of opposite sign, and can only be changed together.
+        links = sparse.coo_array(sparse.triu(links + links.T))
     if not 0 < nodes.sum() < np.inf:
         return None
     links.data /= abs(links.data).sum() or 1
-    return Tightness(links, nodes / nodes.sum())
+    return Tightness(links, nodes / nodes.sum(), paired)
 
 
 def _largest(values: Array, most: int) -> list[int]:

@@ -55,10 +55,14 @@ def _cone(designer: Designer, k: int, degree: Fraction, form: Form, share: float
             if K.shape == (1, 1) and (node := embedded(like, like.system, jacobian)):
                 return _ordered(Design("certified", "", facets=1), node)
     shifts = [degree] if degree and not system.general and (goal.monotone or unstable) else []
-    # A node that rings at its own degree may still show at which weaker scales the network is stable.
-    shifts += (
-        [shift / 4**k for shift in shifts for k in (1, 2, 3)] if unstable else [ZERO] * (not kind.design.certificate)
-    )
+    if shifts and len(jacobian.matrices) == 1 and not system.controller:
+        # A linear node loses no rate by leaving room for stronger coupling.
+        shifts.insert(0, 2 * degree)
+    if shifts and unstable:
+        # One that rings at its own degree may still show at which weaker scales the network is stable.
+        shifts += [degree / 4**step for step in (1, 2, 3)]
+    if not unstable and kind.design.certificate is None:
+        shifts.append(ZERO)
     found = kind.design
     for shift in shifts:
         wanted = replace(goal, kind="dissipative", port=False) if shift else goal

@@ -58,7 +58,7 @@ class Search:
         self.size, links = abs(rows.network.scale), rows.bounds.links.nnz
         work = links + 8 * rows.size
         self.large, self.trials = work > LARGE, int(np.clip(EFFORT / work, 14, 400))
-        self.solver = Solver(len(rows.receiving.node), 1e-3 if self.large else 1e-9)
+        self.solver = Solver(len(rows.receiving.node), 1e-3 if self.large else 1e-7)
         self.plain = self.tiled([np.array(unit, dtype=float) for unit in self.units])
         self._rough = rough_links(rows.bounds, rows.form) if self.large else None
         self._mixes = self.large and links >= 3 * len(rows.receiving.node)
@@ -108,7 +108,8 @@ class Search:
                 load, rate, ceiling = (*first, ceiling) if first and first[1] > 0 else (load, rate, 0.0)
             except Overflow:
                 pass
-        return self._climb(load, rate, ceiling, trial, RATE_GAP, self.trials if ceiling else 14)
+        # A rate that is known to be negative serves only to explain the failure.
+        return self._climb(load, rate, ceiling, trial, RATE_GAP, self.trials if ceiling else 4 if self.large else 14)
 
     def step(self, start: Load, size: Fraction, rate: float) -> Load | None:
         """Forced by its own weights, and a little in every row, so that none falls out of range of its node's."""
@@ -159,7 +160,7 @@ class Search:
         trials: int,
     ) -> tuple[T, float]:
         gap *= 2 if self.large else 1
-        stride = 0.9 * gap * value if value > 0 else -value / 2
+        stride, probing = 0.9 * gap * value if value > 0 else -value / 2, False
         for _ in range(trials):
             if not ceiling - value > gap * abs(value) or not 1e-3 * gap * abs(value) < stride < math.inf:
                 break
@@ -173,8 +174,8 @@ class Search:
                 ceiling = wanted
                 continue
             # Weights that prove far more than was asked have probably reached the limit.
-            leapt = found[1] - wanted > wanted - value
-            stride = 0.9 * gap * abs(found[1]) if leapt else max(3 * (wanted - value), 1e-2 * gap * abs(found[1]))
+            probing = not probing and found[1] - wanted > wanted - value
+            stride = 0.9 * gap * abs(found[1]) if probing else max(3 * (found[1] - value), 1e-2 * gap * abs(found[1]))
             best, value = found
         return best, value
 

@@ -67,6 +67,9 @@ def _no_decay(result: NetworkResult, rate: float) -> str:
         ways += _weaken(result)
     if result.scales is None:
         ways.append("see that links which keep a slope above 0 lead to every node from one that is stable alone")
+    least, most = result.network.slope
+    if result.scales is None and result.network.coupling == "diffusive" and 0 < least < most and not grows:
+        ways.append("narrow the slopes, whose worst case slows exponentially with the distance from such a node")
     return f"No weights were found under which every node decays{grows}{where}: {', or '.join(ways)}"
 
 

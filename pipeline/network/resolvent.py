@@ -20,8 +20,9 @@ from .scalings import factor_cost
 
 # Every row decays this much faster, for its speed, than is asked, so that it still does with rounding bounded.
 SLACK = 1e-12
-SMALL, MOST_FACTOR_COST = 1000, 1e11
-FIRST_STEPS, MOST_STEPS = 40, 1500
+# Always factorise up to this many ports; rather do so at this cost for each link; never beyond this cost.
+SMALL, CHEAP_FACTOR, MOST_FACTOR_COST = 1000, 5000, 1e11
+FIRST_STEPS, MOST_STEPS = 40, 900
 
 
 class Overflow(ArithmeticError):
@@ -32,19 +33,26 @@ class Solver:
     """Solves q = L q + b. Krylov steps suit well-mixed graphs; once they crawl, a thin graph is factorised."""
 
     def __init__(self, ports: int, tolerance: float) -> None:
-        self._tolerance, self._direct = tolerance, True if ports <= SMALL else None
+        self._tolerance, self._direct, self._steps = tolerance, ports <= SMALL, MOST_STEPS
+        self._cost: float | None = None
 
     def solve(self, step: Callable[[Array], Array], matrix: Callable[[], sparse.sparray], b: Array) -> Array:
         """`step` applies L, perhaps roughly, and `matrix` builds it."""
-        if self._direct is None:
-            if (q := self._iterate(step, b, FIRST_STEPS)) is not None:
-                return q
-            self._direct = factor_cost(sparse.csr_array(matrix())) < MOST_FACTOR_COST
-        if not self._direct:
-            if (q := self._iterate(matrix().dot, b, MOST_STEPS)) is None:
-                raise Overflow
+        if not self._direct and self._cost is None and (q := self._iterate(step, b, FIRST_STEPS)) is not None:
             return q
-        system = sparse.csc_array(sparse.eye_array(len(b)) - matrix())
+        L = matrix()
+        if not self._direct and self._cost is None:
+            self._cost = factor_cost(sparse.csr_array(L))
+            self._direct = self._cost < CHEAP_FACTOR * L.nnz
+        if not self._direct:
+            if (q := self._iterate(L.dot, b, self._steps)) is not None:
+                return q
+            # Trials at the very limit would each take all the steps.
+            self._steps = max(FIRST_STEPS, self._steps // 3)
+            self._direct = (self._cost or 0) < MOST_FACTOR_COST
+            if not self._direct:
+                raise Overflow
+        system = sparse.csc_array(sparse.eye_array(len(b)) - L)
         try:
             # Without pivoting, even the smallest entries of the solution are accurate.
             LU = linalg.splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
@@ -111,10 +119,18 @@ class Resolvent:
         q = solver.solve(lambda q: self.received(self.passed(q)), self._loop, self.received(sent))
         return alone + self.lifted(q + drive)
 
-    def left(self, solver: Solver, b: Array) -> Array:
-        """The y with y = (M Γ)ᵀ y + b."""
-        transposed = self._loop().T
-        return solver.solve(lambda y: transposed @ y, lambda: transposed, b)
+    def adjoint(self, solver: Solver, forcing: Array) -> tuple[Array, Array]:
+        """Solves the transposed system; also gives the value y of a unit of load at each receiving port."""
+        blocks, transposed = self._rows.blocks, self._loop().T
+        b, weights = np.empty(transposed.shape[0]), np.empty(self._rows.size)
+        for block, XR in zip(blocks, self._XR, strict=True):
+            b[block.inlets] = applied(XR.swapaxes(0, 1), block.of(forcing))
+        y = solver.solve(transposed.dot, lambda: transposed, b)
+        back = self.linear.size * (self.linear.links.T @ y)
+        for block, X, (_, _, S) in zip(blocks, self._X, self.linear.parts, strict=True):
+            fed = block.of(forcing) + applied(S.swapaxes(0, 1), back[block.outlets])
+            block.of(weights)[:] = applied(X.swapaxes(0, 1), fed)
+        return weights, y
 
     def alone(self, forcing: Array) -> Array:
         """Each node's weights under the forcing, with no links."""

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from ..exact.rational import Array
 from ..model.network import Indices, Network
 from ..network.bottlenecks import Tightness
-from .style import BLUE, COLOURS, GREY, RED, canvas, label
+from .style import BLUE, COLOURS, RED, canvas, label
 
 MOST_NODES, MOST_LABELS, MOST_ARROWS, MOST_LINES = 150, 40, 60, 3000
 # Nodes take the colours that links do not.
@@ -34,6 +34,7 @@ def draw_map(network: Network, tight: Tightness, path: Path) -> None:
         for k, (source, target) in list(zip(order, ends, strict=True))[:MOST_ARROWS]:
             if (size := abs(links.data[k]) / peak) > 0.03:
                 arrow = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.18", "shrinkA": 7, "shrinkB": 7}
+                arrow |= {"arrowstyle": "-", "connectionstyle": "arc3"} if tight.paired else {}
                 look = {"color": RED if links.data[k] > 0 else BLUE, "linewidth": 0.4 + 3.6 * size}
                 axes.annotate("", target, source, arrowprops=arrow | look | {"alpha": 0.35 + 0.65 * size}, zorder=2)
         colours = [NODE_COLOURS[k % len(NODE_COLOURS)] for k in network.kind_of[shown]]
@@ -41,7 +42,8 @@ def draw_map(network: Network, tight: Tightness, path: Path) -> None:
         axes.scatter(*places.T, s=sizes, c=colours, edgecolors="white", zorder=3)
         for k in np.argsort(-tight.nodes[shown], kind="stable")[: MOST_LABELS if len(shown) <= MOST_LABELS else 8]:
             name = label(network.label(shown[k]))
-            axes.annotate(name, places[k], (7, 7), textcoords="offset points", fontsize=8, color=GREY, zorder=4)
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8}
+            axes.annotate(name, places[k], (9, -9), textcoords="offset points", fontsize=9, bbox=box, zorder=4)
         keys = [Line2D([], [], color=RED, label="weaker helps"), Line2D([], [], color=BLUE, label="stronger helps")]
         for kind, colour in zip(network.kinds, NODE_COLOURS, strict=False):
             keys.append(Line2D([], [], color=colour, marker="o", linestyle="", label=label(kind.name)))

@@ -12,6 +12,7 @@ kinds:
   tie:
     count: 1
     system:
+      description: A bus with an inverter, tied to the main grid. No line's angle may pass 60 degrees.
       dynamics: {angle: -20*line(angle) + power}
       functions: {line: {slope: [0.5, 1]}}
       inputs: [power]
