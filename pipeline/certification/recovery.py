@@ -80,7 +80,7 @@ def weighings(point: Point, certificate: Certificate, accuracy: float) -> Iterat
     P = np.array([M.floats() for M in certificate.P]) * (lengths / lengths[:, None] / problem.units.rate)
     exact = certificate.varying_H[: len(point.H)] if certificate.H is None else (certificate.H,)
     H = np.array([M.floats() for M in exact]) * lengths / problem.units.outputs[:, None] if exact else point.H
-    loss = accuracy / 4 if goal.optimize == "rate" else 0.05
+    loss = accuracy / 4 if goal.optimize == "rate" else 0.01
     stated = problem.as_stated()
     decay = Decay(replace(point, problem=stated, P=P, H=H))
     best = _best_weighting(decay, stated, loss, accuracy)
