@@ -7,6 +7,7 @@ with H, G ≥ 0. A frame ties the first rows of K to exact subspaces in which th
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -52,26 +53,30 @@ def rigid(K: Matrix) -> Frame:
 
 def output_chain(problem: Problem) -> Frame:
     """C, C A, C A², ... for each output, for as long as some input has not yet reached it."""
+    if not problem.goal.monotone or not problem.goal.has_port:
+        return free(problem.n)
+    maps = maps_of(problem.system, problem.jacobian)[: max(len(problem.maps.B), len(problem.maps.Bf))]
+    return _output_chain(problem.jacobian.matrices, maps)
+
+
+# Every start asks for it, and it takes exact ranks.
+@lru_cache(maxsize=2)
+def _output_chain(matrices: tuple[Matrix, ...], maps: tuple[Maps, ...]) -> Frame:
     rows: list[Matrix] = []
     earlier: list[set[int]] = []
     sealed: set[int] = set()
-    if not problem.goal.monotone or not problem.goal.has_port:
-        return free(problem.n)
-    maps = maps_of(problem.system, problem.jacobian)
-    distinct = maps[: max(len(problem.maps.B), len(problem.maps.Bf))]
-    for output in range(len(problem.C)):
-        level, chain = _spanning([_row(each.C, output) for each in distinct]), set[int]()
-        # An output that reads the commands moves with the gains, so no subspace holds it.
-        if problem.maps.Df[:, output].any():
-            continue
-        while level and _unreached([*level, *(rows[j] for j in chain)], distinct):
+    outputs, n = maps[0].C.shape
+    # An output that reads the commands moves with the gains, so no subspace holds it.
+    for output in sorted(set(range(outputs)) - {i for each in maps for i, _ in each.Df.entries}):
+        level, chain = _spanning([_row(each.C, output) for each in maps]), set[int]()
+        while level and _unreached([*level, *(rows[j] for j in chain)], maps):
             sealed |= chain
             added = _extend(rows, level)
             chain |= added
             earlier += [set(chain)] * len(added)
-            level = [image for j in sorted(added) for image in _images(problem, rows[j], distinct)]
+            level = [image for j in sorted(added) for image in _images(rows[j], matrices, maps)]
     if not rows:
-        return free(problem.n)
+        return free(n)
     every = range(len(rows))
     mixing = np.array([[other in earlier[j] for other in every] for j in every])
     return Frame(_stack(rows), mixing, np.array([j in sealed for j in every]))
@@ -107,10 +112,10 @@ def _unreached(rows: list[Matrix], maps: tuple[Maps, ...]) -> bool:
     return len(reached) < maps[0].B.shape[1]
 
 
-def _images(problem: Problem, row: Matrix, maps: tuple[Maps, ...]) -> list[Matrix]:
+def _images(row: Matrix, matrices: tuple[Matrix, ...], maps: tuple[Maps, ...]) -> list[Matrix]:
     """Rows that span row · A for every Jacobian and every controller."""
-    order = problem.system.order
-    images = [row @ A.padded(order, order) for A in problem.jacobian.matrices]
+    order = row.shape[1] - matrices[0].shape[0]
+    images = [row @ A.padded(order, order) for A in matrices]
     for each in maps:
         if (row @ each.Bf).entries:
             images += [Matrix.of([sensor]) for sensor in each.Cf.rows()]
@@ -129,7 +134,7 @@ def _extend(rows: list[Matrix], candidates: list[Matrix]) -> set[int]:
     """Append the candidates that are independent of the rows, and return their positions."""
     before = len(rows)
     for candidate in candidates:
-        if _stack([*rows, candidate]).rank() > len(rows):
+        if len(rows) < candidate.shape[1] and _stack([*rows, candidate]).rank() > len(rows):
             rows.append(candidate)
     return set(range(before, len(rows)))
 

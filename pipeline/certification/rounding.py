@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -102,9 +103,9 @@ def round_gains(point: Point, digits: int) -> Matrix | None:
 
 def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Matrix, Matrix | None, int, Point]]:
     """Exact K and F, shortest first, that still meet the goal in floating point and keep the cone's facets."""
-    problem, tried = point.problem, set()
+    problem, tried, clock = point.problem, set(), partial(Budget.tick, budget)
     free = point.p > problem.n or bool((problem.lower < problem.upper).any())
-    facets = len(essential_rows(point.K, "cone")) if problem.goal.monotone and point.p > problem.n else 0
+    facets = len(essential_rows(point.K, "cone", clock)) if problem.goal.monotone and point.p > problem.n else 0
     affordable = QUICK_LP if point.p > problem.n else SMALL_LP
     for digits in DIGITS:
         budget.tick()
@@ -114,7 +115,7 @@ def _roundings(point: Point, margin: float, budget: Budget) -> Iterator[tuple[Ma
             continue
         tried.add(K)
         moved = _moved(point, problem.cone(K) / lengths[:, None], point.F)
-        if moved and facets and 0 < digits < 6 and len(essential_rows(moved.K, "cone")) < facets:
+        if moved and facets and 0 < digits < 6 and len(essential_rows(moved.K, "cone", clock)) < facets:
             continue
         # An LP on the rounded cone is worth the digit or two that it saves.
         if moved and free and not holds(moved) and terms(point, moving=False) <= affordable:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -46,10 +48,15 @@ def with_flow(point: Point, hull: str, rate: float, budget: Budget) -> Point:
     return replace(point, P=P, H=H)
 
 
-def least_prominent(point: Point) -> list[int]:
+def least_prominent(point: Point, tick: Callable[[], None] = lambda: None) -> list[int]:
     """The rows that may be dropped, those that shape the hull least first."""
     U, hull = np.linalg.qr(point.K)[0], hull_of(point.problem)
-    return sorted(range(len(point.frame), point.p), key=lambda j: prominence(U, hull, j))
+
+    def height(j: int) -> float:
+        tick()
+        return prominence(U, hull, j)
+
+    return sorted(range(len(point.frame), point.p), key=height)
 
 
 def keep_rows(point: Point, rows: list[int]) -> Point:
@@ -60,7 +67,7 @@ def resized(point: Point, p: int, rng: np.random.Generator, budget: Budget) -> P
     """With p rows: the least prominent are dropped, or new ones are set just outside the hull."""
     while point.p > p:
         budget.tick()
-        dropped = least_prominent(point)[: max(1, (point.p - p) // 20)]
+        dropped = least_prominent(point, partial(Budget.tick, budget))[: max(1, (point.p - p) // 20)]
         point = keep_rows(point, [j for j in range(point.p) if j not in dropped])
     if point.p == p:
         return point

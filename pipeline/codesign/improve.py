@@ -43,7 +43,7 @@ def prune(search: Search) -> None:
     allowed = search.meter.work + PRUNING_WORK
     while (best := search.proved).point.p > search.problem.n and terms(best.point, moving=True) <= LARGEST_STEP:
         fresh = Schedule(best.point.problem, search, search.rng).fewer(best.point.p)
-        for start in itertools.chain(thinned(best.point, 0), fresh):
+        for start in itertools.chain(thinned(best.point, 0, search.budget), fresh):
             if search.meter.work > allowed:
                 return
             if search.descend(start, best.start_K if start.name == "pruned" else None):

@@ -62,8 +62,8 @@ class Schedule:
         many = p is not None and not is_small(self._problem, p)
         if lap == 0 and p in (None, n):
             yield from self._obvious()
-        # Built hulls suit neither the `sum` form nor directions.
-        pad_first = (many and goal.forms == ("sum",)) or self._problem.jacobian.affine
+        # Built hulls suit neither the `sum` form, nor many states, nor directions.
+        pad_first = (many and (goal.forms == ("sum",) or n > starts.FEW_STATES)) or self._problem.jacobian.affine
         if p and p > n and pad_first:
             yield from self._make("padded", self._padded, p)
         if many:
