@@ -51,10 +51,9 @@ def check_beside(variable: Variable, states: int, given: Mapping[str, Any]) -> N
             other.use()
         elif _DELAY.fullmatch(_bare(other.field)) and not is_zero(other):
             raise InputError(f"{other} is not 0, and a plant with a delay is not supported")
-        elif _DESCRIPTOR.fullmatch(_bare(other.field)) and "E" not in given and shape_of(other)[-2:] == (states,) * 2:
-            check_descriptor(
-                Sources(None).load(other, "A").value, f"{other}", "; if it is something else, set `E` to 1"
-            )
+        elif _DESCRIPTOR.fullmatch(_bare(other.field)) and "E" not in given and _may_be_square(other, states):
+            check_descriptor(_peek(other), f"{other}", "; if it is something else, set `E` to 1")
+            other.use()
 
 
 def check_descriptor(value: Any, name: str, advice: str = "") -> None:
@@ -98,6 +97,15 @@ def is_zero(variable: Variable) -> bool:
     except InputError:
         return False
     return True
+
+
+def _may_be_square(variable: Variable, size: int) -> bool:
+    """One that cannot be read, such as a script's 2*eye(3), has no known shape."""
+    value = _peek(variable)
+    unknown = value is None or (isinstance(value, list) and shape_of(variable) == (1, 1) and "(" in str(value[0][0]))
+    if unknown:
+        return variable.field == "E" or variable.workspace.path.suffix.lower() == ".m"
+    return shape_of(variable)[-2:] == (size, size)
 
 
 def _peek(variable: Variable) -> Any:

@@ -69,7 +69,7 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
     ends, labels = _nodes(table, body.start, roles)
     if (start := _first_link(table, body, ends, labels)) < body.start:
         return read_links(table, Body(start, [], []), directed)
-    comments = [text for line, text in table.comments.items() if line < table.line(start)]
+    comments = table.comments_above(start)
     claims = Claims.of([*comments[:200], *(" ".join(cells) for cells in table.head[:start] if cells != body.header)])
     _check_claims(table, body, claims, ends, labels, directed)
     _skip_rest(table, body, roles, len(columns))
@@ -116,7 +116,7 @@ def _roles(header: list[str]) -> list[int]:
 
 def _commented_header(table: Table, start: int) -> Body:
     """NumPy writes the header as a comment."""
-    above = [text for line, text in table.comments.items() if line < table.line(start)]
+    above = table.comments_above(start)
     for text in reversed(above[-30:]):
         cells = re.split(r"[\s,;|]+", text.strip("#%/ \t"))
         with suppress(InputError):

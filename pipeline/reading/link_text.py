@@ -14,7 +14,7 @@ from .skips import skip_names
 
 _ARROW = re.compile(r"^([^\s,;<]+) *(?:--?>|→) *([^\s,;]+)", re.MULTILINE)
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?:[^(),\n]|\([^()\n]*\))*+,(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
-_ATTRIBUTES = re.compile(r"""\{'weight': ([-+.\w]+)\}$|"?(\{.*\})"? *$""", re.MULTILINE)
+_ATTRIBUTES = re.compile(r"""\{'weight': ([-+.\w]+)\}$|"\{.*|\{.*""", re.MULTILINE)
 _PIECE = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|[][(){},:]|[^][(){},:'"]+|.""")
 _NEGATED = r"(?<!not )(?<!non-)(?<!non )(?<!not an )(?<!not a )(?<!isn't )"
 _DIRECTION = re.compile(
@@ -68,7 +68,11 @@ def plain_links(text: str) -> str:
         def weight(match: re.Match[str]) -> str:
             if match[1]:
                 return match[1]
-            value, names = _attributes(match[2].replace('""', '"') if match[0][0] == '"' else match[2])
+            typed = match[0].rstrip()
+            typed = typed[1:].removesuffix('"').replace('""', '"') if typed[0] == '"' else typed
+            if not typed.endswith("}"):
+                return match[0]
+            value, names = _attributes(typed)
             others.update(dict.fromkeys(names))
             return value
 

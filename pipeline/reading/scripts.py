@@ -35,7 +35,13 @@ _MOST_CHARACTERS = 10_000
 def is_script(text: str) -> bool:
     """Whether text begins, after its comments, with an assignment or a prompt."""
     first = re.search(r"^[ \t]*+[^\s%#].*", text, re.MULTILINE)
-    return bool(first and (_SHOWN.match(first[0]) or _CHATTER.match(first[0])) and not first[0].startswith("sep="))
+    head = first and _SHOWN.match(first[0])
+    if not first or not head or first[0].startswith("sep="):
+        return bool(first and _CHATTER.match(first[0]))
+    # Above a table, `n = 2` is a title.
+    last = re.sub(r"[%#].*", "", text[-10_000:]).rstrip().rpartition("\n")[2]
+    table = re.fullmatch(r"[^][(){}=]*", last) and (last.rstrip(";,|")[-1:].isdigit() or "[" not in text)
+    return not table or text.count("[") != text.count("]") or bool(re.fullmatch(rf"({FACTOR}\s*\*)?\s*", head[4]))
 
 
 class Script:

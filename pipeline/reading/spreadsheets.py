@@ -17,6 +17,7 @@ from .files import MAX_BYTES, MEGABYTE, read_bytes
 from .keys import suggest
 from .skips import skip_names
 from .tables import Table
+from .text import plain_letters
 
 SUFFIXES = (".xlsx", ".xlsm")
 _MAX_UNPACKED = 500 * MEGABYTE
@@ -62,7 +63,7 @@ class Workbook:
                         )
         stream = io.StringIO()
         csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(map(_text, row) for row in rows)
-        return Table.of(stream.getvalue(), "\t")
+        return Table.of(plain_letters(stream.getvalue()), "\t")
 
     def only(self, name: str | None, usual: str) -> Table:
         """The sheet of that name; or else the only one, or the one with the `usual` name."""

@@ -78,6 +78,10 @@ class Table:
         for row in rows:
             skip(f"{self.shown(row)}, as {role}")
 
+    def comments_above(self, row: int) -> list[str]:
+        end = self.line(row)
+        return [text for line, text in self.comments.items() if line < end]
+
     def typed(self, row: int) -> str:
         return self.text[self._offset(row) :].partition("\n")[0]
 

@@ -41,13 +41,18 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
         raise InputError(f"{path} is not a text file")
     if page:
         skip(f"in {quote(path.name)}, other readings of the letters: it is not UTF-8, and is read as {page}")
+    # Old Windows tools end a file with Ctrl-Z.
+    text = plain_letters(text).replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    return unfenced(text, f"{path}: ")
+
+
+def plain_letters(text: str) -> str:
+    """With one spelling of each accented letter, and one kind of space."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text)
         for odd, plain in _SPACES.items():
             text = text.replace(odd, plain)
-    # Old Windows tools end a file with Ctrl-Z.
-    text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    return unfenced(text, f"{path}: ")
+    return text
 
 
 def unfenced(text: str, place: str = "") -> str:

@@ -80,7 +80,7 @@ def _from_text(text: str, path: Path, name: str | None, settings: NetworkSetting
     start, suffix = text[:1000].lstrip().casefold(), path.suffix.lower()
     if suffix == ".graphml" or start.startswith(("<?xml", "<graphml")):
         return read_graphml(text, path)
-    if suffix == ".gml" or re.match(r"((creator|version) .*\s*|#.*\s*)*graph\s*\[", start):
+    if suffix == ".gml" or re.match(r"(?:(?:creator |version |#).*+\s*+)*+graph\s*\[", start):
         return read_gml(text, path)
     _check_underflow(text)
     if suffix in (".mtx", ".mm") or re.match("%+ ?matrixmarket", start):

@@ -37,10 +37,11 @@ def _layout(table: Table, body: Body, any_shape: bool) -> Layout:
     rows, width = len(columns[0]), len(columns)
     named = any(is_word(str(cell)) for column in columns[:2] for cell in column[:5])
     # Words above numbers that could name no node are titles.
-    titled = rows > 1 and not any(
-        is_word(str(cell)) for column in columns[:2] for cell in column[1 + (rows > 2) : 1000]
-    )
+    below = slice(1 + (rows > 2), 1000)
+    titled = rows > 1 and not any(is_word(str(cell)) for column in columns[:2] for cell in column[below])
     edges = width in (2, 3) and ((named and not titled) or all(map(_holds_labels, columns[:2])))
+    if body.header[:1] == [""] and any(is_word(cell) and cell in columns[0][:1000].tolist() for cell in body.header):
+        edges = False  # A labelled matrix, whole or not.
     grid = None
     if rows < width + 30 or (any_shape and not (named and edges)):
         with suppress(InputError), collecting():

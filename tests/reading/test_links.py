@@ -129,6 +129,10 @@ def test_weights_that_were_pasted(read, text):
         ("a b {'weight': None}", "not a number"),
         ("a b 1_0\nb a 1", "not a number"),
         ("a b 1\n" * 40 + "a b 1 2 3\n" + "a b 1\n", "line 41 has too many"),
+        (",a,b\na,0,1\nb,1,0\nc,0,1", "not a square matrix"),
+        ("a,0,1\nb,2,0", "could be a matrix or an edge list"),
+        ("%%MatrixMarket matrix array real general\n2 2\n0\n1\n1\n", "Truncated"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1\n2 1 1\n", "Too many"),
         (",b,c,d\na,0,1,0\nb,0,0,1\nc,1,0,0", "different places"),
         ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n0.5\n0.5\n0\n", "cut short"),
         ("%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 1\n2 1 1\n", "one triangle"),
@@ -144,6 +148,12 @@ def test_weights_that_were_pasted(read, text):
 def test_a_file_with_two_readings_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_long_runs_of_one_sign_take_no_search(read):
+    assert links(read("#" * 900 + "\n" + "#\n" * 20_000 + "a b 8\nb a 0.5")) == LOOP
+    with pytest.raises(InputError):
+        read("{" * 100_000)
 
 
 KINDS = "kinds: {weak: {system: {A: -10, B: 1, C: 1}, count: 2}, strong: {%s}}\n"

@@ -130,6 +130,7 @@ def test_a_script_with_vertices_and_a_capacitance(load):
         ("Ts = 0.1;", "discrete-time"),
         ("sys = ss(A, B, C, D, 0.1);", "not a plain assignment"),
         ("E = [1 2; 2 1];", "descriptor"),
+        ("E = 2*eye(2);", "descriptor"),
         ("if true, A = 1; end", "not a plain assignment"),
         ("load('other.mat')", "not a plain assignment"),
         ("setup_plant", "not a plain assignment"),
@@ -167,6 +168,11 @@ def test_a_script_that_must_be_run_is_refused(refusal, more, cause):
 def test_doubtful_text_is_refused(refusal, tmp_path, text, cause):
     (tmp_path / "A.txt").write_text(text)
     assert cause in refusal("A: A.txt")
+
+
+def test_a_title_with_an_equals_sign_is_no_script(load, tmp_path):
+    (tmp_path / "A.csv").write_text("x = [position, speed]\n0;1\n-2;-3")
+    assert load("A: A.csv").plant == (A,)
 
 
 def test_a_fence_hides_nothing_outside_it(load):
