@@ -22,7 +22,7 @@ from .subdivision import Cell, Subdivision
 
 # A unit of work takes some tens of microseconds. As it runs out, bounds get looser instead of slower.
 WORK = 200_000
-_MOST_VARIABLES = 8
+_MOST_VARIABLES, _NARROW = 8, 6
 _MOST_KINKS, _BRANCH_WORK = 6, 100
 _HALF = Interval.point(Fraction(1, 2))
 
@@ -41,6 +41,8 @@ class Bounder:
         if restrictions:
             self.box.maps[0] = tightened(self.box, restrictions)
         self.restrictions = [each for each in restrictions if each.core.atoms[1:] or not self._is_side(each.core)]
+        self._narrow = [each for each in self.restrictions if len(algebra.free_atoms(each.core)) <= _NARROW]
+        self._cuts: dict[frozenset[int], list[Restriction]] = {}
         # Whether the expressions are defined on all of the box.
         self.defined = not self.restrictions
         self.work = 0
@@ -114,23 +116,29 @@ class Bounder:
 
     def ties(self, g: Quotient) -> frozenset[int | Restriction]:
         """Expressions that have none of these in common vary independently, or nearly so."""
-        return self.algebra.free_atoms(g).union(self._cutting(g))
+        free = self.algebra.free_atoms(g)
+        return free.union(each for each in self._narrow if free & self.algebra.free_atoms(each.core))
 
     def _is_side(self, core: Quotient) -> bool:
         return core == Quotient.atom(core.atoms[0]) and core.atoms[0] in self.box
 
     def _cutting(self, g: Quotient) -> list[Restriction]:
+        """The restrictions that bear on g. One with many variables counts only by what it leaves to those of g."""
         free = self.algebra.free_atoms(g) if self.restrictions else frozenset()
-        return [each for each in self.restrictions if free & self.algebra.free_atoms(each.core)]
+        if free not in self._cuts:
+            near = [(each, own) for each in self.restrictions if free & (own := self.algebra.free_atoms(each.core))]
+            found = [each if len(own) <= _NARROW else each.projected(free, self.box) for each, own in near]
+            self._cuts[free] = [each for each in found if each]
+        return self._cuts[free]
 
     def _within(self, g: Quotient, known: Interval) -> Interval:
         """Sharpened by the restrictions."""
-        if self._cutting(g):
+        if cutting := self._cutting(g):
             # The ranges of other atoms than g's own are taken plainly: bounding them could lead back to g.
-            ranges = dict[int, Interval]()
-            for each in self.restrictions:
+            ranges, cuts = dict[int, Interval](), list(dict.fromkeys([*cutting, *self._narrow]))
+            for each in cuts:
                 self.algebra.atom_ranges(each.core, self.box, ranges)
-            for values in bounds_within(g, ranges | self._atom_ranges(g), self.restrictions):
+            for values in bounds_within(g, ranges | self._atom_ranges(g), cuts):
                 known = _meet(known, values)
         return known
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from .interval import INFINITY, REALS, Interval, hull, total
 from .monotone_bounds import relax
@@ -29,6 +31,20 @@ class Restriction:
         core, offset = g.without_offset()
         return Restriction(core * (1 / core.lead), Interval(-offset, INFINITY) * Interval.point(1 / core.lead))
 
+    def projected(self, atoms: Collection[int], box: Box) -> Restriction | None:
+        """What it leaves to these atoms while its others lie in the box. None if that cuts nothing from the box."""
+        row, _ = linear_row(self.core) or ({}, ZERO)
+        if not row or not row.keys() <= box.keys():
+            return self
+        kept = {atom: gain for atom, gain in row.items() if atom in atoms}
+        if len(kept) < 2:
+            return None
+        core = Quotient.of_monomials([(gain, {atom: 1}) for atom, gain in kept.items()])
+        ends = self.ends + total(box[atom] * Interval.point(-gain) for atom, gain in row.items() if atom not in kept)
+        if (values := evaluate(core, box)) & ends == values:
+            return None
+        return Restriction(core * (1 / core.lead), ends * Interval.point(1 / core.lead))
+
     @property
     def sides(self) -> list[Quotient]:
         """The functions that it keeps from being negative."""
@@ -36,7 +52,8 @@ class Restriction:
         return [(self.core - end) * sign for end, sign in ends if not isinstance(end, float)]
 
 
-def linear_row(g: Quotient) -> tuple[dict[int, Fraction], Fraction] | None:
+@lru_cache(maxsize=1024)
+def linear_row(g: Quotient) -> tuple[Row, Fraction] | None:
     """Each atom's gain, and the offset, if g is linear in its atoms."""
     if g.denominator.atoms or g.top.total_degree() > 1:
         return None
@@ -54,9 +71,11 @@ def tightened(box: Box, restrictions: Sequence[Restriction]) -> dict[int, Interv
                 box[side.atoms[0]] = ends if ends.low <= ends.high else box[side.atoms[0]]
         if row.keys() <= box.keys():
             shares = {atom: box[atom] * Interval.point(gain) for atom, gain in row.items()}
+            before = previous = Interval.point(0)
+            afters = list(itertools.accumulate(reversed(shares.values()), initial=before))[:-1]
             for atom, gain in row.items():
-                others = total(share for k, share in shares.items() if k != atom)
-                ends = box[atom] & (each.ends + -others) * Interval.point(1 / gain)
+                before, after = before + previous, afters.pop()
+                ends, previous = box[atom] & (each.ends + -(before + after)) * Interval.point(1 / gain), shares[atom]
                 box[atom] = ends if ends.low <= ends.high else box[atom]
     return box
 
@@ -70,10 +89,15 @@ def _reach(polynomial: Quotient) -> Interval:
 
 
 def has_interior(box: Box, restrictions: Sequence[Restriction]) -> bool:
-    """For restrictions that are linear in atoms of the box."""
+    """Of a box with no flat side and linear restrictions: whether some point of it meets them all strictly."""
     margin = max(box) + 1
-    rows = [({**row, margin: ONE}, limit) for row, limit in _inequalities(box, restrictions)]
-    return greatest({margin: ONE}, rows) > 0
+    for group in connected(restrictions, lambda each: each.core.atoms):
+        both = evaluate(group[0].core, box) & group[0].ends
+        rows, count = _inequalities(box, group), sum(len(each.sides) for each in group)
+        strict = [({**row, margin: ONE}, limit) for row, limit in rows[:count]]
+        if both.low >= both.high or (group[1:] and greatest({margin: ONE}, [*strict, *rows[count:]]) <= 0):
+            return False
+    return True
 
 
 def bounds_within(g: Quotient, ranges: Box, restrictions: Sequence[Restriction]) -> Iterator[Interval]:
@@ -104,9 +128,12 @@ def bounds_within(g: Quotient, ranges: Box, restrictions: Sequence[Restriction])
 def _inequalities(
     box: Box, restrictions: Sequence[Restriction], more: Sequence[int] = ()
 ) -> list[tuple[Row, Fraction]]:
+    """Those of the restrictions, then those of the box."""
     slabs = [(line[0], each.ends) for each in restrictions if (line := linear_row(each.core))]
     slabs += [({atom: ONE}, box[atom]) for atom in sorted({*more, *(atom for row, _ in slabs for atom in row)})]
-    rows: list[tuple[Row, Fraction]] = [(row, ends.high) for row, ends in slabs if not isinstance(ends.high, float)]
-    return rows + [
-        ({k: -a for k, a in row.items()}, -ends.low) for row, ends in slabs if not isinstance(ends.low, float)
+    return [
+        ({k: a * sign for k, a in row.items()}, end * sign)
+        for row, ends in slabs
+        for end, sign in ((ends.high, 1), (ends.low, -1))
+        if not isinstance(end, float)
     ]

@@ -50,6 +50,10 @@ class Faces:
             with algebra.holding(name, limit):
                 level = algebra.convert(algebra.definitions.parse(name))
             value = (level - add_all(algebra.variables[other] * row[other] for other in others)) * (1 / row[name])
+            if restrictions and not others:
+                with algebra.holding(name, value if value.atoms else value.lead):
+                    if self._speed(self._on(restrictions), row, push or {}).high <= 0:
+                        return True  # Without the cost of carrying the constraints onto the face.
             if isinstance(limit, Fraction):
                 own = Restriction(Quotient.atom(index), algebra.box[index])
                 sides = [side.substitute({index: value}) for each in (own, *restrictions) for side in each.sides]

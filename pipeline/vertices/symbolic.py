@@ -27,6 +27,10 @@ Place = tuple[int, int]
 Pattern = dict[Place, Fraction]
 
 
+class EmptyDomain(InputError):
+    """The constraints leave no open part of the box, so a cell of this kind holds no slope that its neighbours lack."""
+
+
 @dataclass(frozen=True)
 class Term:
     """The function `g`, which is the sum of `parts`, times a matrix given by its entries."""
@@ -53,7 +57,7 @@ def bounder_of(plant: Equations, budget: int = WORK) -> Bounder:
         restrictions.append(Restriction.nonnegative(-add_all(parts) + constraint.limit))
     box = dict(enumerate(ranges.values()))
     if restrictions and not has_interior(box, restrictions):
-        raise InputError("constraints: they leave nothing of the domain, or only a set with no interior")
+        raise EmptyDomain("constraints: they leave nothing of the domain, or only a set with no interior")
     ranges = dict(zip(ranges, tightened(box, restrictions).values(), strict=True))
     slopes = {name: Interval(*function.slope) for name, function in plant.functions.items()}
     values = {name: _interval(function.range) for name, function in plant.functions.items()}

@@ -157,6 +157,13 @@ def test_constraints_cut_the_domain(f, constraints, low, high):
     assert found[0] == F(low) and F(high) <= found[1] <= F(high) * F("1.02")
 
 
+def test_a_constraint_on_many_states_cuts_each_term():
+    others = {f"z{k}": [0.1, "inf"] for k in range(10)}
+    keys = {"domain": {"x": [0, 9], "y": [0, 9], **others}, "constraints": [f"x + y + {' + '.join(others)} <= 2"]}
+    plant = system({"x": "1/(1.5 - x - y)", "y": "z0^2", **dict.fromkeys(others, 0)}, **keys)
+    assert [entry_range(enclose(plant), at) for at in ((0, 0), (1, 2))] == [(F(4, 9), 4), (F("0.2"), F("2.2"))]
+
+
 def test_a_constraint_cuts_off_a_corner():
     found = enclose(system({"x": "x^2", "y": "y^2"}, domain=SQUARE, constraints=["x + y <= 1"]))
     assert set(found.matrices) == {Matrix.of([[a, 0], [0, b]]) for a, b in ((0, 0), (2, 0), (0, 2))}
