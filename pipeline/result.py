@@ -14,6 +14,7 @@ from .codesign.outcome import Design, Verdict
 from .exact.rational import ZERO, Matrix
 from .model.system import Equations, Goal, System, spread
 from .proof.certificate import Certificate
+from .proof.coverage import on_region
 from .vertices.enclosure import Enclosure
 
 if TYPE_CHECKING:
@@ -154,7 +155,7 @@ def limits_of(certificate: Certificate, scope: Scope) -> str:
     """Where and among which trajectories a certificate holds; empty if it holds for all."""
     plant, where = certificate.system.plant, ""
     if certificate.local or certificate.domain is not None:
-        where = "on the proved region alone"
+        where = on_region(certificate)
     elif scope.name != "global" and certificate.region:
         where = "while trajectories stay inside the domain, as those from the proved region do"
     elif scope.name != "global" and scope.invariant:

@@ -19,6 +19,7 @@ import flint
 from .algebra import Algebra
 from .atoms import Atom
 from .interval import Interval, of_ball, to_ball, to_fmpq
+from .literals import LARGEST
 from .quotient import Quotient
 from .ranges import Box, connected, evaluate
 
@@ -105,6 +106,11 @@ class Expander:
     def _natural(self, g: Quotient) -> Interval:
         return evaluate(g, self._algebra.atom_ranges(g, self._box, self._ranges))
 
+    def _constant(self, g: Quotient) -> Any:
+        if not (values := self._natural(g)).finite:
+            raise _NotSmooth
+        return to_ball(values)
+
     def _sloped(self, g: Quotient) -> Model:
         free = self._algebra.free_atoms(g)
         if g == Quotient.atom(g.atoms[0]):
@@ -146,14 +152,18 @@ class Expander:
     def _polynomial(self, g: Quotient) -> Model:
         """Expanded anew about its atoms' values at the center, so that whatever cancels there does so exactly."""
         models = [self.model(Quotient.atom(atom)) for atom in g.atoms]
-        if not all(model.offset.is_finite() for model in models):
+        if not all(self._reach(model).high < LARGEST for model in models):
             raise _NotSmooth
         middles = tuple(self._middle(atom, model) for atom, model in zip(g.atoms, models, strict=True))
         moves = [model + Model({}, -_ball(middle)) for model, middle in zip(models, middles, strict=True)]
-        sizes = [(move.offset.abs_upper() + self._spread(move.slopes)).upper().fmpq() for move in moves]
+        sizes = [to_fmpq(Fraction(self._reach(move).high)) for move in moves]
         value, slopes, rising, falling = _shifted(g, middles)
         rest = flint.arb(value + rising(*sizes)).union(flint.arb(value - falling(*sizes)))
         return sum((move.times(slope) for move, slope in zip(moves, slopes, strict=True) if slope), Model({}, rest))
+
+    def _reach(self, model: Model) -> Interval:
+        """Its high end is at least the model's absolute value; and a fraction that fits in memory, or infinite."""
+        return of_ball(model.offset.abs_upper() + self._spread(model.slopes))
 
     def _middle(self, atom: int, model: Model) -> Fraction:
         return self._center[atom] if atom in self._center else Fraction(float(model.offset))
@@ -186,7 +196,7 @@ class Expander:
     def _function(self, index: int) -> Curve:
         atom = self._algebra.atoms[index]
         if atom.kind == "power" and not self._algebra.free_atoms(atom.operands[1]):
-            exponent = to_ball(self._natural(atom.operands[1]))
+            exponent = self._constant(atom.operands[1])
             return lambda y: (y.log() * exponent).exp()
         if atom.kind not in _SMOOTH:
             raise _NotSmooth
@@ -200,7 +210,7 @@ class Expander:
             if self._algebra.free_atoms(Quotient.atom(index)):
                 known[index] = self._function(index)(self._series(self._algebra.atoms[index].operands[0], known))
             else:
-                known[index] = to_ball(self._natural(Quotient.atom(index)))
+                known[index] = self._constant(Quotient.atom(index))
         product = flint.arb_series([_ball(g.factors[0])], prec=3)
         for factor, k in g.factors[1]:
             terms = (

@@ -52,6 +52,7 @@ def _polyhedral(expansion: Expansion, summed: bool, rate: Any) -> bool:
     return all(value + load < 0 for P in corners for value, load in zip(growth(P), loads, strict=True))
 
 
+@np.errstate(all="ignore")
 def _euclidean(expansion: Expansion, rate: Any) -> bool:
     m = expansion.P0.nrows()
     identity = flint.arb_mat(np.eye(m).tolist())

@@ -158,9 +158,14 @@ class Invariance:
         levels = totals(self.plant, certificate.laws)
         if certificate.laws is not None and levels is not None and certificate.laws.times(center[:n]) != levels:
             raise Rejected("the region's center has other totals than `initial`")
-        rest = [*(self.point[state] for state in self.plant.dynamics), *[ZERO] * self.system.order]
+        rest = (*(self.point[state] for state in self.plant.dynamics), *[ZERO] * self.system.order)
         gap = tuple(a - b for a, b in zip(rest, center, strict=True))
-        if radius is not None and self._length(gap) > radius:
+        # A point that was typed to a few digits may miss the totals of `initial`, and with them a face.
+        apart = certificate.laws is not None and any(certificate.laws.times(gap[:n]))
+        if apart and levels is None:
+            raise Rejected("the region's center has other totals than the operating point")
+        beyond = not apart and any(face.slack(rest) < 0 for face in self.faces)
+        if beyond or (radius is not None and self._length(gap) > radius):
             raise Rejected("the region does not hold the operating point")
 
     def _length(self, middle: Vector, swing: Vector | None = None) -> Fraction:

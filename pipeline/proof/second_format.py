@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..errors import InputError
-from ..exact.literals import describe, parse_exact
+from ..exact.literals import LARGEST, describe, parse_exact
 from ..exact.rational import Matrix, spell
 from ..messages import quote
 from ..model.system import Equations, Range
@@ -36,8 +36,6 @@ def document(certificate: Certificate) -> dict[str, Any]:
             "radius": region.radius and spell(region.radius),
             "witnesses": list(map(spelt, region.witnesses)),
         },
-        "domain": certificate.domain
-        and {name: [None if end is None else spell(end) for end in ends] for name, ends in certificate.domain.items()},
         "local": certificate.local,
         "conserved": certificate.laws and dense_document(certificate.laws),
         "kept": jacobian.kept and [names[i] for i in jacobian.kept],
@@ -46,7 +44,11 @@ def document(certificate: Certificate) -> dict[str, Any]:
         "varying_H": list(map(compact_document, certificate.varying_H)),
         "maps": [] if certificate.local else list(map(_maps_document, jacobian.maps)),
     }
-    return {key: value for key, value in parts.items() if value}
+    used = {key: value for key, value in parts.items() if value}
+    if (domain := certificate.domain) is not None:
+        # Even an empty one, which is the whole state space.
+        used["domain"] = {name: [None if end is None else spell(end) for end in ends] for name, ends in domain.items()}
+    return used
 
 
 def completed(certificate: Certificate, top: Section) -> Certificate:
@@ -59,7 +61,7 @@ def completed(certificate: Certificate, top: Section) -> Certificate:
         jacobian=replace(certificate.jacobian, maps=maps, cuts=top.get("cuts", _cuts), kept=kept),
         varying_H=top.get("varying_H", matrices) or (),
         multipliers=top.get("multipliers", vector),
-        point=top.get("operating_point", lambda value: {name: parse_exact(x) for name, x in _named(value).items()}),
+        point=top.get("operating_point", lambda value: {name: _level(x) for name, x in _named(value).items()}),
         region=_region(top.section("region", ("center", "radius", "witnesses"))) if "region" in top else None,
         domain=top.get("domain", lambda value: {name: _range(ends) for name, ends in _named(value).items()}),
         laws=top.get("conserved", dense),
@@ -111,8 +113,15 @@ def _named(value: object) -> Mapping[str, Any]:
     return value
 
 
+def _level(value: object) -> Fraction:
+    """A number in the user's units, which is shown as a double."""
+    if abs(number := parse_exact(value)) > LARGEST:
+        raise InputError("a number is past the limit of 1e300")
+    return number
+
+
 def _range(value: object) -> Range:
-    ends: tuple[Fraction | None, ...] = each(value, lambda end: None if end is None else parse_exact(end), "end")
+    ends: tuple[Fraction | None, ...] = each(value, lambda end: None if end is None else _level(end), "end")
     if len(ends) != 2:
         raise InputError("expected a range [low, high]")
     return ends[0], ends[1]
@@ -127,7 +136,8 @@ def _kept(value: object, states: tuple[str, ...]) -> tuple[int, ...]:
 
 def _region(section: Section) -> Region:
     witnesses = section.get("witnesses", lambda value: each(value, vector, "witness"))
-    return Region(section.need("center", vector), section.get("radius", parse_exact), witnesses or ())
+    center = section.need("center", lambda value: each(value, _level, "entry"))
+    return Region(center, section.get("radius", _level), witnesses or ())
 
 
 def _cut_list(cut: Cut | None) -> list[list[str] | None]:

@@ -1,7 +1,8 @@
 """The enclosure of a certificate: on its own box, among its totals, and cell by cell.
 
 Each cut leaves two closed halves, so the cells cover the domain by construction. Every Jacobian lies in the hull of
-its own cell's vertices, and so in the hull of them all.
+its own cell's vertices, and so in the hull of them all. That bounds f across a cut only if f does not jump there,
+which no one cell can tell: sin(x)/abs(x) is smooth on each side of 0.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from ..exact.interval import INFINITY, Interval, total
 from ..exact.rational import Matrix
 from ..messages import quote
 from ..model.system import Equations, Range, System
+from .blocks import Blocks
 from .boxes import ends_of, interval_of, narrowed
 from .conservation import at_totals
 from .derive import enclose
@@ -73,4 +75,6 @@ def joined(parts: list[Enclosure], cut: Cut | None) -> Enclosure:
 
 def enclose_cells(system: System, cut: Cut | None) -> Enclosure:
     assert isinstance(system.plant, Equations)
+    if cut is not None:
+        Blocks(system).jacobian().prove_defined()
     return joined([part for cell in cells(system.plant, cut) if (part := enclose_cell(system, cell))], cut)

@@ -96,6 +96,8 @@ class Closure:
         """
         quick, slow = Faces(self._on(box)), Faces(self._on(box))
         quick.bounder.budget = 0
+        # The box may reach past the region, and a command past its range, to where the equations have a pole.
+        quick.bounder.defined = slow.bounder.defined = False
 
         def test(row: Vector, limit: Fraction | str) -> bool:
             named = {state: value for state, value in zip(self.plant.dynamics, row, strict=True) if value}

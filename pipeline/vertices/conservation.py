@@ -61,6 +61,8 @@ def totals(plant: Equations, laws: Matrix | None) -> Vector | None:
     if laws is None or not plant.initial:
         return None
     states = list(plant.dynamics)
+    if laws.shape[1] != len(states):
+        raise InputError("each conservation law needs an entry for each state")
     if missing := sorted({j for _, j in laws.entries if states[j] not in plant.initial}):
         names = ", ".join(f"`{states[j]}`" for j in missing[:5])
         raise InputError(f"initial: this leaves a conserved total open; give {names} too")

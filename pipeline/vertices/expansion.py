@@ -20,6 +20,7 @@ import flint
 
 from ..errors import InputError
 from ..exact.interval import Interval, of_ball, round_outward
+from ..exact.literals import LARGEST
 from ..exact.rational import Matrix
 from ..exact.taylor import Expander, Model, Slopes
 from ..model.system import Equations, Form, System
@@ -84,7 +85,7 @@ class LocalJacobian:
         algebra, system, n = self.jacobian.algebra, self.system, self.system.n
         box = {**algebra.box, **{k: Interval.point(point[name]) for k, name in enumerate(self.variables)}}
         values = [algebra.natural(term.g, box) for term in self.jacobian.terms]
-        if not all(each.finite for each in values):
+        if not all(abs(each).high < LARGEST for each in values):
             raise InputError("a slope is infinite at the operating point, or has no bound there")
         middles = [Fraction(f"{float(each.middle):.12g}") for each in values]
         whole = self._constant + self._columns @ Matrix.diagonal([middles[k] for k in self.owners]) @ self.rows
