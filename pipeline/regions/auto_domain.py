@@ -24,7 +24,7 @@ from ..vertices.expansion import LocalJacobian
 from .balls import Ball
 from .exact_balls import short_gains, short_rows, square
 from .given_domain import Fitter
-from .local_shaping import Shaper
+from .local_growth import Shaper
 from .site import Site
 from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept, room_of, start_of
 

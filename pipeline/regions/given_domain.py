@@ -24,10 +24,10 @@ from ..vertices.closure import Closure
 from ..vertices.conservation import reduced
 from ..vertices.enclosure import Enclosure
 from .balls import Ball
+from .barrier import contracting, grown, inside_bounds
 from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
 from .searching import search_cells, splitter_of
-from .shaping import contracting, grown, inside_bounds
 from .site import Offer, Site
 from .splitting import Splitter
 from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept, room_of, start_of

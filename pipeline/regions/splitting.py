@@ -30,8 +30,8 @@ from ..vertices.conservation import reduced
 from ..vertices.derive import enclose
 from ..vertices.enclosure import Cut, Enclosure, maps_of
 from .balls import Ball, growth
+from .barrier import steadiest
 from .exact_balls import short_rows
-from .shaping import steadiest
 from .site import Site
 
 # The work, in about seconds, that the attained Jacobians get.

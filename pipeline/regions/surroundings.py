@@ -14,7 +14,7 @@ from ..vertices.boxes import ends_of, interval_of
 from ..vertices.closure import Closure
 from ..vertices.enclosure import Enclosure, maps_of
 from .balls import Ball, Family, Room
-from .shaping import contracting, first_axes, first_gains
+from .barrier import contracting, first_axes, first_gains
 from .site import Site
 
 # With no `min_rate`, a region keeps this share of the rate at its center: at the very largest, the rate would be 0.

@@ -22,8 +22,8 @@ from ..exact.rational import Array
 from ..model.system import Form
 from ..vertices.expansion import LocalJacobian
 from .balls import Ball, Family, Room, growth, largest, reach, size_of
+from .barrier import BLUR
 from .descent import descend
-from .shaping import BLUR
 
 ROUNDS = 8
 STEPS = 40
