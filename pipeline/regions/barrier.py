@@ -130,6 +130,8 @@ def grown(family: Family, room: Room, ball: Ball, rate: float, monotone: bool, t
     """From a ball with positive `slacks` to a large one that fits the room."""
     form, ball = ball.form, fitted(family, room, ball)
     bounded = len(room.rows(family, ball.F)) > 0
+    # Where no actuator's range holds the gains back, their price must.
+    price = 1 if np.isfinite(room.commands).all() else 10
     for barrier in BARRIERS:
         size, moved = family.near(ball, rate)
 
@@ -142,7 +144,7 @@ def grown(family: Family, room: Room, ball: Ball, rate: float, monotone: bool, t
             walls = anp.sum(anp.log1p(rate / slack)) / len(family.A) if np.all(slack > 0) else np.inf
             if F.size:
                 walls = walls - 0.1 * anp.sum(anp.log(family.gain_slacks(F)))
-            return barrier * walls + family.effort(T, F) + room.leak(form, T, rate) - room.size(form, T)
+            return barrier * walls + price * family.effort(T, F) + room.leak(form, T, rate) - room.size(form, T)
 
         ball = Ball(form, *moved(descend(cost, size, STEPS, tick)))
         ball = fitted(family, room, ball) if bounded else ball

@@ -27,6 +27,7 @@ from .balls import Ball
 from .barrier import contracting, grown, inside_bounds
 from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
+from .radius import WHOLE
 from .searching import search_cells, splitter_of
 from .site import Offer, Site
 from .splitting import Splitter
@@ -60,7 +61,7 @@ class Fitter:
         # A state with no bound takes its width from the units that balance the plant.
         units = np.abs(site.T) @ balance(self.system, self.jacobian).units.states + 1e-300
         self.widths = np.where(spans > 0, spans, units * ((spans / units).max() or 1.0))
-        self.room = room_of(site, self.walls, self.widths * np.where(spans > 0, 2.0, 10.0))
+        self.room = room_of(site, self.walls, self.widths * np.where(spans > 0, 2.0, 3.0))
 
     @property
     def is_tight(self) -> bool:
@@ -117,6 +118,13 @@ class Fitter:
             if len(site.offers) > count or (start is None and least):
                 break
             rate *= 2.5 if start else 0.15
+        # A region that is the whole domain cannot grow, so the rest goes to the rate.
+        for _ in range(0 if least else 3):
+            best, rate = site.best(), 3 * rate
+            if not (best and best.size == WHOLE and best.certificate.rate and best.certificate.rate > rate / 3.5):
+                break
+            if ball := next(first_balls(site, family, "euclidean", F, widths, SPARE * rate), None):
+                self._shape_all(jacobian, ball, SPARE, rate)
         return len(site.offers) > count
 
     @cached_property

@@ -111,13 +111,17 @@ def _conclude(site: Site, found: Design | None, ending: verdicts.Ending, notes: 
     needs_region = site.plant.auto_domain or site.system.goal.optimize == "region"
     if found and found.certificate and not needs_region:
         certificate = site.adopt(found.certificate)
-        check(certificate)
+        if certificate.system != found.certificate.system:
+            check(certificate)
         check_setting(certificate)
         if site.point is not None:
             notes.append(f"No region is proved: {site.failure}.")
         return replace(found, certificate=certificate)
     if found and not found.certificate:
-        return found
+        from .culprits import widest_term
+
+        clause = widest_term(site.system) if found.status == "not_found" and not found.interrupted else ""
+        return replace(found, reason=f"{found.reason.rstrip('.')}; {clause}.") if clause else found
     if ending is not verdicts.Ending.FINISHED:
         last = site.searches[-1].best if site.searches else None
         reason = f"The search {ending.value} with no certificate, which proves nothing: allow more search.max_seconds."

@@ -23,7 +23,7 @@ from ..vertices.conservation import picking
 
 RAYS = 3000
 # Stands for the size of the whole domain, which no other region exceeds.
-WHOLE = 1e300
+WHOLE = 1e200
 ORDERS = {"sum": 1.0, "euclidean": 2.0, "max": np.inf}
 
 

@@ -22,7 +22,7 @@ from ..vertices.cells import placed
 from ..vertices.conservation import basis, picking, reduced, totals
 from ..vertices.derive import enclose
 from ..vertices.enclosure import Enclosure
-from .radius import size, with_region
+from .radius import WHOLE, size, with_region
 
 # A polytope is the answer if it has this share of the best ellipsoid's size.
 POLYTOPE_SHARE = 0.7
@@ -119,6 +119,8 @@ class Site:
     def best(self) -> Offer | None:
         def merit(offer: Offer) -> float:
             p, m = offer.certificate.K.shape
-            return offer.size * (POLYTOPE_SHARE if offer.certificate.form == "euclidean" else 1 / MORE_ROWS ** (p > m))
+            # Among regions that are the whole domain, the rate decides.
+            size = offer.size * (float(offer.certificate.rate or 1) if offer.size == WHOLE else 1)
+            return size * (POLYTOPE_SHARE if offer.certificate.form == "euclidean" else 1 / MORE_ROWS ** (p > m))
 
         return max(self.offers, key=merit, default=None)

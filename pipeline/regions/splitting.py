@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -19,11 +20,13 @@ from ..certification.frame import free
 from ..certification.point import Point, least
 from ..certification.problem import unbalanced
 from ..codesign.outcome import Design
+from ..codesign.verdicts import Ending, proved
 from ..errors import InputError
 from ..exact.interval import Interval
 from ..exact.rational import Array, Matrix
 from ..model.system import Equations, Form, System
 from ..proof.certificate import Certificate, closed_loop
+from ..proof.check import Rejected, check
 from ..vertices.boxes import ends_of, narrowed
 from ..vertices.cells import MOST_CELLS, cells, enclose_cell, joined
 from ..vertices.conservation import reduced
@@ -31,7 +34,7 @@ from ..vertices.derive import enclose
 from ..vertices.enclosure import Cut, Enclosure, maps_of
 from .balls import Ball, growth
 from .barrier import steadiest
-from .exact_balls import short_rows
+from .exact_balls import short_rows, square
 from .site import Site
 
 # The work, in about seconds, that the attained Jacobians get.
@@ -86,9 +89,18 @@ class Splitter:
             stand_in = replace(system, goal=harder, plant=replace(self.plant, operating_point=None))
             guide = site.search(stand_in, self.attained, GUIDE_WORK).certificate
             if guide and (covered := self.cover(guide, float(goal.min_rate))):
-                found = site.search(self._pinned(covered[1]), covered[0], None, polish)
+                jacobian, guide = covered
+                if guide.weights is None and guide.form:
+                    # The norm has been fitted to these very vertices.
+                    certificate = square(system, jacobian, guide.form, guide.K, guide.F)
+                    with suppress(Rejected):
+                        check(certificate)
+                        return Design(
+                            "certified", proved(certificate, Ending.FINISHED), certificate, facets=guide.K.shape[0]
+                        )
+                found = site.search(self._pinned(guide), jacobian, None, polish)
                 if found.certificate:
-                    return replace(found, certificate=replace(found.certificate, system=system))
+                    return found
         return None
 
     def cover(self, guide: Certificate, least_rate: float) -> tuple[Enclosure, Certificate] | None:
@@ -108,10 +120,10 @@ class Splitter:
                     leaf.rate = self._rate(leaf, guide, form, M)
             leaves.sort(key=lambda leaf: leaf.rate)
             count = sum(len(leaf.closed) for leaf in leaves)
-            target = max(least_rate * 1.001, wanted if count < FEW_VERTICES else 0.0)
+            target = max(least_rate * 1.005, wanted if count < FEW_VERTICES else 0.0)
             if leaves[0].rate > target:
                 jacobian = self._joined([leaf.vertices for leaf in root.leaves() if leaf.vertices], root.cut())
-                return jacobian, replace(guide, K=short_rows(M, 8), weights=None) if moves else guide
+                return jacobian, replace(guide, K=short_rows(M, 6), weights=None) if moves else guide
             for leaf in (leaf for leaf in leaves[: 1 + len(leaves) // 3] if leaf.rate <= target):
                 if len(root.leaves()) >= MOST_CELLS // 2 or (count := count + len(leaf.closed)) > MOST_VERTICES:
                     return None
