@@ -56,6 +56,7 @@ class Definitions:
         self._trees: dict[str, Expression] = {}
         self._uses: dict[str, list[str]] = {}
         self._measures: dict[str, _Measure] = {}
+        self._calls = 0
         self._made: dict[Expression, Name] = {}
         self._sources: dict[str, Expression] = {}
 
@@ -130,7 +131,8 @@ class Definitions:
 
     def _name(self, source: Expression) -> Name:
         if source not in self._made:
-            if len(self._made) > 2 * MAX_CALLS:
+            self._calls += isinstance(source, Call) and source.function in self._bodies
+            if self._calls > MAX_CALLS:
                 raise InputError(f"the functions call one another more than the limit of {MAX_CALLS:,} times")
             name = show(source) if isinstance(source, Call) else f"({show(source)})"
             name = name if len(name) <= 60 and name not in self else f"{name[:20]}...#{len(self._made)}"

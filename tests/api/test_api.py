@@ -96,7 +96,7 @@ def test_a_state_space_gives_a_b_and_c():
     ("call", "cause"),
     [
         (lambda _: kmono.System(signal.StateSpace(-2, 1, 1, 0, dt=0.1)), "discrete-time"),
-        (lambda _: kmono.System(signal.StateSpace(-2, 1, 1, 0.5)), "D must be zero"),
+        (lambda _: kmono.System(signal.StateSpace(-2, 1, 1, 0.5), controller="output"), "algebraic loop"),
         (lambda _: kmono.System(np.eye(2)), r"kmono.System\(A="),
         (lambda _: kmono.System(A=-1, gaol="monotone"), "goal"),
         (lambda _: kmono.load_system("mass_sprung"), "mass_spring"),

@@ -217,3 +217,14 @@ def test_an_override_of_a_parameter_in_a_matrix(load, refusal):
     text = "A: -k\nparameters: {k: 1}"
     assert load(text, overrides={"parameters": {"k": 2}}).plant == (Matrix.of([[-2]]),)
     assert "`K`" in refusal(text, overrides={"parameters": {"K": 2}})
+
+
+def test_functions_that_double_their_calls_meet_the_limit(refusal, monkeypatch):
+    monkeypatch.setattr("kmono.pipeline.exact.definitions.MAX_CALLS", 500)
+    functions = ", ".join(f"f{k + 1}: f{k}(s) + f{k}(2*s + {k})" for k in range(40))
+    assert "limit of 500" in refusal(f"dynamics: {{x: f40(x)}}\nfunctions: {{f0: s, {functions}}}")
+
+
+def test_a_parameter_may_be_named_like_infinity(read):
+    plant = read(LAG + "parameters: {INF: 2, a: INF}\ninitial: {x: -INF}\ndomain: {x: [-9, INF]}").plant
+    assert (plant.parameters["a"], plant.initial["x"], plant.domain["x"]) == ((2, 2), -2, (-9, None))
