@@ -68,7 +68,7 @@ def certify_network(
     weights: object,
     /,
     *,
-    kinds: Sequence[str] | Sequence[int] | None = None,
+    kinds: Sequence[str] | Sequence[int] | Mapping[Any, str | int] | None = None,
     scale: float | Fraction | Decimal = 1.0,
     coupling: Coupling = "linear",
     min_slope: float | None = None,

@@ -16,7 +16,7 @@ from ..reporting.folder import CERTIFICATE
 from ..reporting.terminal import plain, terminal_view
 from ..result import limits_of
 from .failures import CERTIFIED, NOT_CERTIFIED
-from .network_recheck import node_caveat, recheck_network, refuse_failed_network
+from .network_recheck import NODE_VERIFIED, node_caveat, recheck_network, refuse_failed_network
 
 MOST_LINES = 12
 
@@ -38,7 +38,8 @@ def verify_path(path: Path, weights: Path | None, lower: Path | None) -> int:
     try:
         findings = [recheck_network(path, weights, lower)] if is_network else []
         if single:
-            findings.append(node_caveat(single) + _verify_system(single))
+            found = _verify_system(single)
+            findings.append(NODE_VERIFIED if is_network else node_caveat(single) + found)
     except Rejected as why:
         print(plain(f"Rejected: {why}"))
         return NOT_CERTIFIED

@@ -17,7 +17,7 @@ from ..reading.weight_files import read_weights
 from ..reading.weights import Weights
 from ..vertices.scope import scope_of
 from .check import Rejected
-from .network_certificate import NetworkCertificate
+from .network_certificate import FORMS, NetworkCertificate
 from .network_check import check_network
 from .verify import verify
 
@@ -52,7 +52,7 @@ def statement(certificate: NetworkCertificate) -> str:
     return (
         f"The network of {count(network.nodes, 'node')} ({_kinds(network)}) and {count(network.edges, 'link')}, "
         f"with {_coupling(network)} at scale {exact(network.scale)}, is {proved}, "
-        f"at rate {at_least(certificate.rate)} or faster, "
+        f"at rate {at_least(certificate.rate)} or faster in a weighted {FORMS[certificate.proved_by]} norm, "
         f"by the {certificate.proved_by.replace('_', '-')} theorem{_values(network)}"
         f"{', while each node stays inside its domain' if boxed else ''}."
     )

@@ -10,7 +10,12 @@ from kmono.conf import options
 BRIEF = "search.max_iterations=15"
 SMALL = {
     "cascade_size": ["experiment.states=[3,6]"],
-    "network_benchmark": ["experiment.sizes=[100,1000]", "experiment.lp_size=50", "experiment.simulation_size=10"],
+    "network_benchmark": [
+        "experiment.sizes=[100,1000]",
+        "experiment.lp_size=50",
+        "experiment.simulation_size=10",
+        "experiment.side=6",
+    ],
     "paper_orthant": ["experiment.gains=[-6,2]"],
     "paper_portrait": ["system.goal.optimize=gain"],
     "paper_network": ["network.size=10", "network.degree=10", "network.scale=1,1000", "simulation.horizon=2"],
@@ -58,7 +63,8 @@ def test_cascade_size(experiment):
 
 def test_network_benchmark(experiment):
     table = experiment("network_benchmark")
-    assert set(table["nodes"]) == {10, 50, 100, 1000}
+    assert set(table["nodes"]) == {10, 36, 50, 100, 1000}
+    assert 0.9 < table["share_of_rate"].max() <= 1
     assert (table["seconds"] > 0).all()
 
 

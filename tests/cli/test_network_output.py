@@ -69,3 +69,29 @@ def test_a_limit_of_the_other_sign_is_rejected(ring, kmono):
     ring()
     edit(lambda document: document["limit"].update(scale="-1.5"))
     assert "Rejected: the limit is for scales of the other sign" in kmono("verify", "run").out
+
+
+def test_each_sentence_names_the_network_and_not_its_node(ring):
+    done = ring()
+    assert done.out.startswith("Certified: the network of 3 nodes (w.csv)")
+    assert "(`node`) and 3 links" in done.result["reason"] and "weighted sum norm" in done.result["reason"]
+    network = done.result["network"]
+    assert (network["origin"], network["scale_range"][0], network["values"]) == ("w.csv", 0, "range")
+    assert network["gain"] == pytest.approx(1, rel=1e-4) and "incremental L1 gain" in done.out
+    failed = ring("network.scale=3")
+    assert "links to weaken" in failed.out and "a to b (33%)" in failed.out
+
+
+def test_a_nodes_certificate_does_not_pass_for_the_networks(ring, kmono):
+    ring()
+    assert "one node alone" in kmono("verify", "run/certificate.json").out
+    Path("run/network_certificate.json").unlink()
+    done = kmono("verify", "run")
+    assert done.status == 2 and "was of a network" in done.err and "Verified" not in done.out
+
+
+def test_a_bundled_network_has_its_map_and_its_answers_in_the_report(kmono):
+    done = kmono("network=droop_grid", "tracking=none", "simulation.horizon=1", "hydra.run.dir=run")
+    assert done.status == 0 and "weaker coupling is not proved" in done.out and "Agrees" in done.out
+    page = Path("run/report.html").read_text(encoding="utf-8")
+    assert "slowest mode" in page and "the peak of max" in page and "own distances" in page
