@@ -19,7 +19,7 @@ from ..messages import count, quote
 from ..model.network import Indices
 from .link_text import Claims
 from .skips import skip, skip_names
-from .tables import Columns, Table, is_word, label_of
+from .tables import SAMPLE, Columns, Table, is_word, label_of
 from .weights import Weights, from_links, undirected
 
 _ROLES = (
@@ -58,6 +58,9 @@ def find_body(table: Table) -> Body:
             header = cells
         elif not _is_title(words, below):
             return Body(row, header, []) if header else _commented_header(table, row)
+    if len(table.head) == SAMPLE and header:
+        # Nobody writes so many titles.
+        return Body(next(row for row, cells in enumerate(table.head) if len(_filled(cells)) == len(below)), [], [])
     raise InputError("the file holds no rows of data")
 
 
@@ -69,8 +72,8 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
     ends, labels = _nodes(table, body.start, roles)
     if (start := _first_link(table, body, ends, labels)) < body.start:
         return read_links(table, Body(start, [], []), directed)
-    comments = table.comments_above(start)
-    claims = Claims.of([*comments[:200], *(" ".join(cells) for cells in table.head[:start] if cells != body.header)])
+    comments = table.comments_above(start)[:200] + [x for x in table.comments.values() if "ndirected" in x][:200]
+    claims = Claims.of([*comments, *(" ".join(cells) for cells in table.head[:start] if cells != body.header)])
     _check_claims(table, body, claims, ends, labels, directed)
     _skip_rest(table, body, roles, len(columns))
     lone = not body.header and len(roles) == 2 and len(ends) > 2 and not np.isin(ends[0], ends[1:]).any()
@@ -217,6 +220,7 @@ def _first_link(table: Table, body: Body, ends: Indices, labels: Sequence[str]) 
                 raise InputError(f"{table.shown(row)} seems to be a link above the header; move it, or start it with #")
             continue
         others = {cell for other in above[row + 1 :] if alike and len(other) == len(cells) for cell in other[:2]}
+        others |= {other[0] for other in above[row + 1 :] if len(other) == len(cells) == 2 and other[0] == cells[1]}
         loop = cells[0] == cells[1] and not re.fullmatch(r"node|id|vertex|bus|name|nodeid", _bare(cells[0]))
         if loop or any(cell in place or cell in others for cell in cells[:2]):
             # So are the rows of its kind above it.

@@ -17,7 +17,8 @@ from .skips import skip
 from .tables import NUMBER_LIKE, Columns, Table, label_of
 
 _INDEX_TITLES = ("", "id", "index", "unnamed:_0", "row", "state", "node")
-_FACTOR = re.compile(r"\d[eE][-+]?\d+\W?\*|[*×x]\W?(10\^|1(\.0*)?[eE][-+]?\d)|scale\Wfactor", re.IGNORECASE)
+_FACTOR = re.compile(r"\d[eE][-+]?\d+\W?\*|\d\W?\*$|(\bx|[*×])\W?(10\^|1000|1(\.0*)?e[-+]?\d)|scale\Wfactor", re.I)
+_PERIOD = re.compile(r"(ts|dt|sampl\w+ (time|period)) ?[=:] ?[0.]*[1-9]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def grid_of(
     for row in range(start):
         if _FACTOR.search(" ".join(table.head[row])):
             raise InputError(f"{table.shown(row)} seems to hold a common factor; multiply the entries by it")
+        if _PERIOD.match(" ".join(table.head[row])):
+            raise InputError(f"{table.shown(row)} marks a discrete-time model; delete the line if this is none")
     table.skip_rows((row for row in range(start) if row != header), "a title")
     cells = np.column_stack(columns[labelled:])
     return Grid(table, start, cells, rows, None if header is None else named[header], header)

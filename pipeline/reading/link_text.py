@@ -12,7 +12,7 @@ from ..messages import quote
 from .keys import fold
 from .skips import skip_names
 
-_ARROW = re.compile(r"^([^\s,;<]+) *(?:--?>|→) *([^\s,;]+)", re.MULTILINE)
+_ARROW = re.compile(r"^([^\s,;<]+) *(?:--?>|→) *([^\s,;]+?)(?:(?:[,;] *|: +)(?=[-+.,\deE]*$)|(?![^\s,;]))", re.M)
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?:[^(),\n]|\([^()\n]*\))*+,(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
 _ATTRIBUTES = re.compile(r"""\{'weight': ([-+.\w]+)\}$|"\{.*|\{.*""", re.MULTILINE)
 _PIECE = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|[][(){},:]|[^][(){},:'"]+|.""")
@@ -21,7 +21,7 @@ _DIRECTION = re.compile(
     rf"(?P<one>{_NEGATED}\b(?:directed|asym|asymmetric|digraph)\b(?!\W{{1,3}}(?:false|no|0)\b)"
     r"|\b(?:undirected|symmetric)\W{1,3}(?:false|no)\b)"
     rf"|{_NEGATED}\b(?:(?:un-?|non-?|not )directed|symmetric(?:al)?|bidirectional|both (?:ways|directions))\b"
-    r"|directed\W{1,3}(?:false|no|0)\b|^% *sym\b",
+    r"|directed\W{1,3}(?:false|no|0)\b|^% *sym\b|^\*edges\b",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -37,7 +37,7 @@ class Claims:
 
     @staticmethod
     def of(lines: Iterable[str]) -> Claims:
-        text = "\n".join(line[:1000].strip() for line in lines)
+        text = "\n".join(line[:1000].strip().replace("_", " ") for line in lines)
         if re.search(r"^% *bip\b", text, re.IGNORECASE | re.MULTILINE):
             raise InputError(
                 "the header says `bip`: the graph has two sides, each numbered from 1, and is undirected; give the "
@@ -61,7 +61,7 @@ class Claims:
 def plain_links(text: str) -> str:
     """Arrows as separators, a name like (0, 1) in quotes, and attributes like {'weight': 2} as that number."""
     if "->" in text or "→" in text:
-        text = _ARROW.sub(r"\1 \2", text)
+        text = _ARROW.sub(lambda match: f"{match[1]} {match[2]}" + " " * (match.end() > match.end(2)), text)
     if "{" in text:
         others: dict[str, None] = {}
 

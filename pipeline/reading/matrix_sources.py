@@ -171,6 +171,8 @@ def rows_of(value: Any, column: bool) -> Any:
                 if not any(";" in text for text in value) and all(
                     len(split_row(text)) > 1 for text in value[1:] or [""]
                 ):
+                    if any(re.search(r"[^\W\deEdD]", text) for text in value):
+                        raise InputError(f"{quote(value[0])} may be one entry or a row; write `a - b`, or nested lists")
                     return matrix_rows(";".join(value))
                 rows = _by_lines(typed, ",".join(value))
                 return [[row[0] for row in rows]] if not column and ";" not in typed and len(rows[0]) == 1 else rows

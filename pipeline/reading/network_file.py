@@ -31,7 +31,8 @@ from .weights import Weights, as_weights
 
 SUFFIXES = (".yaml", ".yml", ".json")
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("scale", "min_slope", "max_slope"), lambda value: float(parse_number(value))),
+    "scale": parse_number,
+    **dict.fromkeys(("min_slope", "max_slope"), lambda value: float(parse_number(value))),
     "coupling": partial(choose, known=get_args(Coupling)),
     "theorem": partial(choose, known=get_args(Choice)),
     "layout": partial(choose, known=get_args(Layout)),

@@ -56,7 +56,9 @@ def _layout(table: Table, body: Body, any_shape: bool) -> Layout:
     # Links from named nodes to numbered ones look like rows with labels.
     if grid and square and grid.row_labels and not any(is_word(str(cell)) for cell in grid.cells.flat[:4]):
         plain |= not body.header if width == 3 else len(table.head) == 2 and grid.row_labels == grid.column_labels
-    if plain and edges:
+    # Titles do not share their words as links do.
+    words = [cell for cells in table.head[: body.start] if len(cells) == width for cell in set(cells)]
+    if plain and edges and len(set(words)) == len(words):
         raise InputError(
             f"the table has {count(rows, 'row')} of {width} numbers, and could be a matrix or an edge list; "
             "set network.layout=matrix or network.layout=edges"

@@ -53,6 +53,12 @@ def test_settings_win_over_the_file(build):
     assert (overridden.scale, overridden.slope, overridden.edges) == (2, (1, 1), 2)
 
 
+def test_a_network_file_keeps_its_digits(build):
+    late = "1.00000000000000000001"
+    network = build(f"weights: links.txt\nscale: {late}")
+    assert network.scale == Fraction(late)
+
+
 def test_the_two_bounds_are_matched_by_their_nodes(build):
     network = build("weights: links.txt\nlower: lower.txt\n")
     assert (network.coupling, network.lower.toarray().tolist()) == ("bounded", [[0, 0, -1], [0, 0, 0], [0, 1, 0]])

@@ -63,6 +63,10 @@ def test_formulas_stay_whole(load, text):
     assert load(f"A: {text}\nparameters: {{k: 4, c: 4, m: 2}}").plant == (A,)
 
 
+def test_a_formula_that_may_be_a_row_is_refused(refusal):
+    assert "one entry or a row" in refusal("{A: [0 1; -2 -3], C: [a -b, b -a], parameters: {a: 1, b: 2}}")
+
+
 DISPLAYS = [
     "A =\n\n     0     1\n    -2    -3\n",
     ">> A\n\nA =\n\n   1.0e-03 *\n\n     0  1000.0\n  -2000  -3000\n\n>> ",
@@ -159,6 +163,8 @@ def test_a_script_that_must_be_run_is_refused(refusal, more, cause):
         ("A =\n 1\nA(:,:,2) =\n 2", "shown twice or in part"),
         ("A =\n 0.5\nSample time: 0.1 seconds", "discrete-time"),
         ("Matrix A, times 1e-3 *\n1 2\n3 4", "common factor"),
+        ("A = 1000 *\n1 2\n3 4", "common factor"),
+        ("Ts = 0.1\n1 2\n3 4", "discrete-time"),
         ("```\n1 2\n3 4", "cut short"),
         ("1,2020-01-02\n3,4", "`2020-01-02` is not a number"),
         ("1;5 %\n3;4", "is not a number"),
