@@ -168,9 +168,7 @@ def rows_of(value: Any, column: bool) -> Any:
             value = rejoined(list(value))
             if any(";" in text or len(split_row(text)) > 1 for text in value):
                 # YAML has cut unquoted MATLAB text at its commas, or each item is a row.
-                if not any(";" in text for text in value) and all(
-                    len(split_row(text)) > 1 for text in value[1:] or [""]
-                ):
+                if value[1:] and all(";" not in text and len(split_row(text)) > 1 for text in value):
                     if any(re.search(r"[^\W\deEdD]", text) for text in value):
                         raise InputError(f"{quote(value[0])} may be one entry or a row; write `a - b`, or nested lists")
                     return matrix_rows(";".join(value))
