@@ -49,7 +49,9 @@ def _about_point(system: System, plant: Equations, certificate: Certificate | No
     if plant.auto_domain:
         if certificate is None:
             return scope_of(system, None)
-        return Scope("domain", True, f"The result holds {on_region(certificate)}, and {stays}.")
+        return Scope(
+            "domain", True, f"The result holds {on_region(certificate)}. It is proved forward invariant: {stays}."
+        )
     if not plant.domain and not plant.constraints:
         return Scope("global", True, "The result holds on the whole state space.")
     ranged = " and each input stays in its range" if plant.domain.keys() & set(plant.inputs) else ""
