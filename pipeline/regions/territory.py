@@ -13,6 +13,7 @@ import numpy as np
 from ..exact.rational import ZERO, Array
 from ..model.system import Equations, Form, Range, System
 from ..proof.certificate import Certificate
+from ..vertices.conservation import basis
 from ..vertices.enclosure import Enclosure
 
 ORDER = {"sum": 1, "euclidean": 2, "max": np.inf}
@@ -175,12 +176,8 @@ def kept_states(found: Enclosed) -> list[int]:
 
 def lifting(certificate: Certificate) -> Array:
     """The matrix that takes δx on the kept states to all states, at equal totals."""
-    size, kept = certificate.system.size, kept_states(certificate)
-    T, others = np.eye(size)[:, kept], [j for j in range(size) if j not in kept]
-    if certificate.laws is not None and others:
-        laws = certificate.laws.padded(0, size - certificate.laws.shape[1]).floats()
-        T[others] = -np.linalg.solve(laws[:, others], laws[:, kept])
-    return T
+    system = certificate.system
+    return basis(certificate.laws, certificate.jacobian.kept, system.n).with_identity(system.order).floats()
 
 
 def boxed(certificate: Certificate, center: Array, widths: Array, low: Array, high: Array) -> Territory:

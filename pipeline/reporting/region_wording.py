@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 
-from ..exact.rational import ZERO, Matrix
+from ..exact.rational import ZERO
 from ..exact.spelling import brief, listed
 from ..model.system import Equations
 from ..proof.certificate import Certificate
 from ..regions.territory import Enclosed, kept_states, ranges_of, territory_of
 from .control_law import combination
-
-LARGEST_WHOLE = 100
 
 
 def distance_formula(certificate: Certificate, of: str = "δx") -> str:
@@ -78,40 +76,12 @@ def law_lines(certificate: Certificate) -> list[str]:
     if certificate.laws is None or not isinstance(plant, Equations):
         return []
     states, lines = list(plant.dynamics), []
-    for law in moieties(certificate.laws):
+    for law in certificate.laws.rows():
         text = combination(law[: len(states)], states, " ")
         level = sum((c * plant.initial.get(name, ZERO) for name, c in zip(states, law, strict=False)), ZERO)
-        lines.append(f"{text} = {brief(level)}" if plant.initial else f"{text} is constant")
+        sign = "≈" if "*" in brief(level) else "="
+        lines.append(f"{text} {sign} {brief(level).rstrip('*')}" if plant.initial else f"{text} is constant")
     return lines
-
-
-def moieties(laws: Matrix) -> list[list[Fraction]]:
-    """The same laws, combined in pairs while that leaves fewer negative terms, or else fewer terms."""
-    rows = [{j: c for j, c in enumerate(row) if c} for row in laws.rows()]
-
-    def cost(row: Mapping[int, Fraction]) -> tuple[int, int]:
-        negative = sum(c < 0 for c in row.values())
-        return min(negative, len(row) - negative), len(row)
-
-    improved = True
-    while improved:
-        improved = False
-        for i, other in ((i, k) for i in range(len(rows)) for k in range(len(rows)) if i != k):
-            row, tool = rows[i], rows[other]
-            for share in sorted({row[j] / tool[j] for j in row.keys() & tool.keys()}):
-                mixed = {j: c for j in row | tool if (c := row.get(j, ZERO) - share * tool.get(j, ZERO))}
-                if mixed and cost(mixed) < cost(rows[i]):
-                    rows[i], improved = mixed, True
-    return [_tidy([row.get(j, ZERO) for j in range(laws.shape[1])]) for row in rows if row]
-
-
-def _tidy(law: Sequence[Fraction]) -> list[Fraction]:
-    """Mostly positive, and in whole numbers if small ones will do."""
-    terms = [c for c in law if c]
-    sign = 1 if (sum(c > 0 for c in terms), terms[0] > 0) > (sum(c < 0 for c in terms), terms[0] < 0) else -1
-    unit = Fraction(math.gcd(*(c.numerator for c in terms)), math.lcm(*(c.denominator for c in terms)))
-    unit = unit if max(map(abs, terms)) <= LARGEST_WHOLE * unit else min(map(abs, terms))
-    return [sign * c / unit for c in law]
 
 
 def _span(low: float, high: float) -> str:

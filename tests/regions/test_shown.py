@@ -21,7 +21,6 @@ from kmono.pipeline.reporting.control_law import Law
 from kmono.pipeline.reporting.figures import write_figures
 from kmono.pipeline.reporting.page import write_report
 from kmono.pipeline.reporting.region_figures import shadow
-from kmono.pipeline.reporting.region_wording import moieties
 from kmono.pipeline.reporting.terminal import summary
 from kmono.pipeline.result import Result
 from kmono.pipeline.simulation.trajectories import simulate
@@ -66,7 +65,7 @@ def unstable(radius="0.25"):
 
 def binding(form="max"):
     text = "dynamics: {E: 2*ES - E*S, S: 2*ES - E*S, ES: E*S - 2*ES}, conserved: true, initial: {E: 6, S: 3, ES: 0}"
-    laws, point = Matrix.of([[1, -1, 0], [0, 1, 1]]), {"E": 4, "S": 1, "ES": 2}
+    laws, point = Matrix.of([[1, 0, 1], [0, 1, 1]]), {"E": 4, "S": 1, "ES": 2}
     return claim(f"{text}, domain: auto", point, "0.5", 6, form, K=[[1]], kept=(2,), laws=laws, local=True)
 
 
@@ -157,7 +156,7 @@ def test_result_json_and_the_api_agree_on_all_states():
     assert document["K"] == document["norm"]["matrix"] == view.K.tolist() == view.norm.matrix.tolist() == [[0, 0, 1]]
     assert document["operating_point"] == view.operating_point == {"E": 4, "S": 1, "ES": 2}
     assert document["region"] == {"center": [4, 1, 2], "radius": 0.5}
-    assert document["conserved"] == view.conserved.tolist() == [[1, -1, 0], [0, 1, 1]]
+    assert document["conserved"] == view.conserved.tolist() == [[1, 0, 1], [0, 1, 1]]
     assert (view.kept, view.A, view.P) == (("ES",), None, None)
     failed = replace(result, design=Design("not_found", "None."), point={"E": Fraction(1, 2)})
     assert (failed.document()["operating_point"]["E"], failed.document()["region"]) == (0.5, None)
@@ -170,13 +169,6 @@ def test_the_summary_says_among_which_trajectories_and_where():
     )
     assert re.search(r"E \+ ES = 6\n +S \+ ES = 3", text)
     assert re.search(r"ES +1.5 to 2.5", text)
-
-
-def test_laws_are_tidied_without_changing_their_span():
-    laws = Matrix.of([[1, -1, 0, 0, 0], [0, 2, 2, 2, 0], [0, 0, 0, "-0.5", "-1.5"]])
-    tidy = moieties(laws)
-    assert sorted(tidy) == [[0, 0, 0, 1, 3], [0, 1, 1, 1, 0], [1, 0, 1, 1, 0]]
-    assert Matrix.of(tidy + laws.rows()).rank() == 3
 
 
 def test_the_law_has_its_offsets_and_names():
