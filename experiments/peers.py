@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..pipeline.certification.problem import Problem
+from ..solvers.cvxpy_model import solve_model
 
 
 def quadratic_certificate(problem: Problem) -> bool:
@@ -32,3 +33,16 @@ def s_procedure(problem: Problem) -> list[cp.Constraint]:
     X, multipliers = cp.Variable(A.shape, symmetric=True), cp.diag(cp.Variable(len(C), nonneg=True))
     whole = cp.bmat([[A.T @ X + X @ A + C.T @ multipliers @ C, X @ B], [B.T @ X, -multipliers]])
     return [X >> np.eye(len(A)), (whole + whole.T) / 2 << -np.eye(whole.shape[0])]
+
+
+def quadratic_rate(problem: Problem, accuracy: float = 1e-3) -> float:
+    """The best rate of a quadratic norm on the vertices, with no controller, by bisection; 0 if there is none."""
+    X, rate = cp.Variable((problem.n, problem.n), symmetric=True), cp.Parameter(nonneg=True)
+    decay = [A @ X + X @ A.T + 2 * rate * X << 0 for A in problem.A]
+    lmi = cp.Problem(cp.Minimize(0), [X >> np.eye(problem.n), *decay])
+    low, high = 0.0, float(-np.linalg.eigvals(problem.A).real.max())
+    step = accuracy * high
+    while high - low > step > 0:
+        rate.value = middle = (low + high) / 2
+        low, high = (middle, high) if solve_model(lmi, "CLARABEL") == "optimal" else (low, middle)
+    return low * problem.units.rate

@@ -80,6 +80,8 @@ class Spectral:
 
         # A first pass that leaves the kink of the least effort; then the true prices.
         for weights in ((-0.5, ROWS_WORTH, 0.02), (-0.03, ROWS_WORTH, 0.02)) if F.any() else ():  # noqa: B007
+            if self._meter.pressed:
+                break
             F = self._descend(problem, cost, F, self._scale(F, True))[1]
         return self._shortened(F, rate, problem)
 
@@ -102,7 +104,7 @@ class Spectral:
 
         given = [least_gains(problem)] if known is None else [known, least_gains(problem)]
         for turn in itertools.count():
-            if meter.spent > until or fruitless == FRUITLESS:
+            if meter.spent > until or fruitless == FRUITLESS or (best is not None and meter.pressed):
                 break
             F = given[turn] if turn < len(given) else self._draw(best)
             scale = self._scale(F, turn % 2 == 0)

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..certification.decay import holds
+from ..certification.ellipsoid import Ellipsoid
 from ..certification.geometry import has_full_rank
 from ..certification.point import Point
 from ..certification.problem import Problem
 from ..exact.rational import Array
 from . import modes, starts
 from .attempt import FIRST_MARGIN, Start
+from .fitting import fit
 from .hulls import fitted
 from .search import Search
 
@@ -33,6 +35,28 @@ def built(search: Search, problem: Problem, F: Array, p: int | None, most: int) 
             point = draw.sized(point)
     if point is not None:
         yield Start(name, point, FIRST_MARGIN)
+
+
+def can_fit(problem: Problem) -> bool:
+    goal = problem.goal
+    listed = problem.count == len(problem.A) > 1
+    return listed and goal.kind == "contracting" and not goal.has_port and "max" in goal.forms
+
+
+def fitted_ball(
+    search: Search, problem: Problem, guide: Ellipsoid, most: int, work: float, enough: float = np.inf
+) -> Iterator[Start]:
+    """The fastest norm that so much work fits to the flow from the guide's rows, or the first with rate `enough`."""
+    meter, K, rate = search.meter, guide.K, 0.0
+    meter.price_ticks(problem, 1)
+    with contextlib.suppress(np.linalg.LinAlgError), meter.within(min(work, 0.99 * (meter.limit - meter.spent))):
+        for K, rate in fit(problem.closed(guide.F), guide.K, guide.rate, most, meter):  # noqa: B007
+            if rate > enough:
+                break
+    if rate > problem.rate:
+        with meter.unlimited():
+            point = fitted(problem, "max", K, guide.F, 0.999 * (rate - problem.rate), meter)
+        yield Start("fitted", point)
 
 
 def _modal_ball(draw: starts.Draw, most: int) -> Point | None:

@@ -11,15 +11,16 @@ import numpy as np
 
 from ..certification.conditions import terms
 from ..certification.decay import reweigh
+from ..certification.ellipsoid import Ellipsoid
 from ..certification.geometry import has_full_rank
-from ..certification.padding import padded
 from ..certification.point import Point
 from ..certification.problem import Problem
+from ..exact.rational import Array
 from ..model.system import Equations
 from . import quadratic
 from .abscissa import Spectral
 from .attempt import is_small
-from .built import built
+from .built import built, can_fit, fitted_ball
 from .gain_limits import capped, exact_effort, is_tunable
 from .hulls import keep_rows, least_prominent
 from .improve import Improver, prune
@@ -73,8 +74,7 @@ def _polish(search: Search, target: str) -> None:
     assert first.certificate is not None
     p, fixed = first.point.p, search.settings.cone.p is not None and first.point.p > problem.n
     facets = facets_of(first) if fixed and problem.goal.monotone else 0
-    # With spare rows and LPs too large to step by, each try would cost more than all the work allowed.
-    steps = p == problem.n or terms(first.point, moving=True) <= LARGEST_STEP
+    steps = _can_step(first.point)
     if target == "effort":
         if steps:
             Improver(search, problem, target, "polished", facets).chase(4 * POLISH_ACCURACY, 1.0)
@@ -91,6 +91,8 @@ def _polish(search: Search, target: str) -> None:
         elif fixed and (base := _narrow(search, problem)) is not None:
             improver.ascend(_widenings(search, base, p), POLISH_ACCURACY, POLISH_WORK * 0.55)
             improver.ascend(_renewals(search), POLISH_ACCURACY, POLISH_WORK)
+    if fixed and search.proved.point.p < p:
+        return
     if not improver.ascend([_weighed(search)], POLISH_ACCURACY, POLISH_WORK) and search.proved is first and steps:
         improver.chase(10 * POLISH_ACCURACY, 0.5)
 
@@ -127,18 +129,26 @@ def _widenings(search: Search, point: Point, p: int, count: int = 4) -> Iterator
             yield widened(point, p, search.rng)
 
 
-def _build(improver: Improver, F: np.ndarray, p: int | None, most: int) -> None:
-    """Bisect on the rate for which a hull can be built, under these gains."""
+def _build(improver: Improver, F: Array, p: int | None, most: int) -> None:
+    """Under these gains, fit a hull to the flow, or else bisect on the rate for which one can be built."""
     search, problem = improver.search, improver.problem
     if problem.jacobian.affine or problem.supplied:
         return
     low, high = improver.merit / problem.units.rate, -np.linalg.eigvals(problem.closed(F)).real.max()
+    if can_fit(problem):
+        guide = search.ellipsoid
+        if guide is None or guide.F is not F or guide.rate < low:
+            guide = Ellipsoid(_weighed(search).K, F, min(1.5 * low, high))
+        for start in fitted_ball(search, replace(problem, rate=low), guide, most, np.inf):
+            with search.meter.unlimited():
+                improver.betters([start], p)
+        return
     for share in (0.9, 0.5, 0.5, 0.5, 0.5, 0.5):
         if high < 1.02 * low:
             return
         rate = low + share * (high - low)
-        starts = built(search, replace(problem, rate=rate), F, p, most)
-        if improver.betters(start for start in starts if start.point.p <= most):
+        starts = (start for start in built(search, replace(problem, rate=rate), F, None, most) if start.point.p <= most)
+        if improver.betters(starts, p):
             low = max(rate, improver.merit / problem.units.rate)
         else:
             high = rate
@@ -153,36 +163,47 @@ def _fastest(search: Search) -> bool:
         return True
     if improver.at_limit(accuracy):
         return True
-    improver.ascend([_weighed(search)], 5 * accuracy, RUNG_WORK)
+    improver.ascend([_weighed(search)], 5 * accuracy, RUNG_WORK / 2)
+    if p is None and not improver.at_limit(POLISH_ACCURACY):
+        with search.meter.within(BUILDING_WORK):
+            _build(improver, _fastest_gains(search), None, min(most_rows(problem), 400))
+        with search.meter.within(GROWTH_WORK):
+            _grow(improver)
     with search.meter.within(GROWTH_WORK):
-        if not improver.chase(accuracy, 0.02, rivals=True):
-            return False
-    if p is not None or improver.at_limit(POLISH_ACCURACY):
-        return True
-    with search.meter.within(GROWTH_WORK):
-        for more in itertools.count(1):
-            point, merit = search.proved.point, improver.merit
-            if not is_small(problem, point.p + more) or (problem.goal.monotone and problem.n < 3):
-                break
-            improver.ascend(_widenings(search, point, point.p + more, 2), POLISH_ACCURACY / 2, RUNG_WORK)
-            if improver.merit < merit * 1.02 and more > 1:
-                break
-    with search.meter.within(BUILDING_WORK):
-        _build(improver, _fastest_gains(search), None, min(most_rows(problem), 400))
+        if _can_step(search.proved.point):
+            return improver.chase(accuracy, 0.02, rivals=True)
     return True
 
 
-def _fastest_gains(search: Search) -> np.ndarray:
+def _can_step(point: Point) -> bool:
+    """With spare rows and LPs too large to step by, each try would cost more than all the work allowed."""
+    return point.p == point.problem.n or terms(point, moving=True) <= LARGEST_STEP
+
+
+def _grow(improver: Improver) -> None:
+    """Add a few rows at a time, for as long as that pays."""
+    search = improver.search
+    for more in itertools.count(1):
+        point, merit = _weighed(search), improver.merit
+        if not is_small(search.problem, point.p + more) or improver.at_limit(POLISH_ACCURACY):
+            return
+        improver.ascend(_widenings(search, point, point.p + more, 2), POLISH_ACCURACY / 2, RUNG_WORK)
+        if improver.merit < merit * 1.02 and more > 1:
+            return
+
+
+def _fastest_gains(search: Search) -> Array:
     """The gains that are best for a norm with many rows."""
     problem, F = search.problem, search.proved.point.F
-    if problem.goal.monotone or not is_tunable(problem):
+    if problem.goal.monotone or problem.goal.has_port:
         return F
-    if len(problem.A) == 1:
-        spectral = Spectral(problem, search.rng, search.meter)
-        found = spectral.fastest(RUNG_WORK, moderate=False)
-        return F if found is None else spectral.fewer_rows(found, 0.9 * spectral.rate(found), problem)
-    guide = search.ellipsoid or quadratic.find_ellipsoid(search, problem, RUNG_WORK, F)
-    return F if guide is None else quadratic.with_best_rate(search, problem, guide, POLISH_ACCURACY).F
+    if len(problem.A) > 1:
+        guide = quadratic.find_ellipsoid(search, problem, RUNG_WORK, F)
+        search.ellipsoid = guide and quadratic.with_best_rate(search, problem, guide, POLISH_ACCURACY)
+        return search.ellipsoid.F if search.ellipsoid else F
+    spectral = Spectral(problem, search.rng, search.meter)
+    found = spectral.fastest(RUNG_WORK, moderate=False) if is_tunable(problem) else None
+    return F if found is None else spectral.fewer_rows(found, 0.9 * spectral.rate(found), problem)
 
 
 def _ladder(search: Search, p: int) -> bool:
@@ -202,7 +223,7 @@ def _ladder(search: Search, p: int) -> bool:
                 _build(improver, side.proved.point.F, None, rows)
             if improver.merit:
                 improver.ascend(_widenings(side, _weighed(side), rows), accuracy, RUNG_WORK)
-        if improver.merit > before and (wider := side.certificate) and (wider := padded(wider, p)):
-            search.best, won = replace(side.proved, certificate=wider), True
+        if improver.merit > before:
+            won |= search.pad(side.proved, p)
         rows += 1 if rows < problem.n + SINGLE_RUNGS else rows // 4
     return won

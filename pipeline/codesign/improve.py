@@ -102,13 +102,14 @@ class Improver:
             return replace(problem, r=1 / wanted / problem.units.r)
         return capped(problem, Fraction(f"{1 / wanted:.{1 if factor > 1.3 else 2 if factor > 1.03 else 5}e}"))
 
-    def betters(self, starts: Iterable[Start]) -> bool:
-        """Whether one of the starts leads to a better certificate. No other is kept."""
+    def betters(self, starts: Iterable[Start], p: int | None = None) -> bool:
+        """Whether one of the starts leads to a better certificate. No other is kept. It is padded to p rows."""
         search = self.search
         for start in starts:
             before, merit = search.best, self.merit
             if search.descend(start, before.start_K if before and start.name == self._name else None):
-                if self.merit > merit and (not self._facets or facets_of(search.proved) >= self._facets):
+                better = self.merit > merit and (not self._facets or facets_of(search.proved) >= self._facets)
+                if better and (p is None or search.pad(search.proved, p)):
                     return True
                 search.best = before
         return False

@@ -34,13 +34,18 @@ class Meter(Budget):
         p = min(p, problem.n + 36)
         self._price = CALL + len(problem.A) * p * p * (p * 6e-10 + 3e-8)
 
+    @property
+    def pressed(self) -> bool:
+        """Whether so much of the time limit has passed that a proof should be secured first."""
+        return self.elapsed > self.seconds / 3
+
     def tick(self) -> None:
         self.charge(self._price)
 
     def charge(self, work: float) -> None:
         super().tick()
         self.spent += work
-        if self._alarm and (self.spent > self._alarm[0] or self.elapsed > self.seconds / 3):
+        if self._alarm and (self.spent > self._alarm[0] or self.pressed):
             self.ring()
         if self.spent > self.limit:
             # What is refused is not done, so it uses up no more than this limit.
@@ -74,7 +79,7 @@ class Meter(Budget):
             self.limit = outer
 
     def after(self, work: float, action: Callable[[], None] | None) -> None:
-        """Do that once, in the midst of whatever runs, after so much more work or at a third of the time limit."""
+        """Do that once, in the midst of whatever runs, after so much more work or once time is `pressed`."""
         self._alarm = (self.spent + work, action) if action else None
 
     def ring(self) -> None:

@@ -15,7 +15,7 @@ from ..certification.settings import MAX_ROWS
 from . import modes, quadratic
 from .abscissa import Spectral
 from .attempt import FIRST_MARGIN, Start
-from .built import built
+from .built import built, can_fit, fitted_ball
 from .gain_limits import capped, effort_of, is_tunable, least_gains
 from .hulls import fitted
 from .schedule import Schedule
@@ -176,17 +176,19 @@ class _Contracting:
             yield start
 
     def _guided(self, guide: Ellipsoid) -> Iterator[Start]:
-        """Under the ellipsoid's gains: polygons about the modes with sides to spare, and a propagated hull."""
+        """Under the ellipsoid's gains: a hull fitted to the flow, and polygons about the modes with sides to spare."""
         search, problem, p = self._search, self._boxed, self._search.settings.cone.p
         if len(problem.A) == 1:
             return
         # Gains that only just give an ellipsoid its rate leave a polytope nothing.
         if is_tunable(problem) and problem is not self._problem:
             guide = quadratic.with_best_rate(search, problem, guide, 0.1)
+        if can_fit(problem) and p is None and problem.rate:
+            work = 0.7 * PATIENCE * self._seconds
+            yield from fitted_ball(search, problem, guide, most_rows(problem), work, 1.02 * problem.rate)
         spectrum = modes.modes_of(problem.closed(guide.F)[: problem.count].mean(axis=0))
         for share in (0.5, 0.8) if p is None else ():
             K = modes.ball(spectrum, problem.rate + share * (-spectrum[0][0].real - problem.rate))
             if len(K) <= min(most_rows(problem), 80) and has_full_rank(K):
                 point = fitted(problem, problem.goal.forms[0], K, guide.F, 0.0, search.meter)
                 yield Start("ellipsoid", point, FIRST_MARGIN / 10)
-        yield from built(search, problem, guide.F, p, min(most_rows(problem), 150))

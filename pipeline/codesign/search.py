@@ -11,6 +11,7 @@ from ..certification.ball_rounding import certify_ball
 from ..certification.budget import Budget
 from ..certification.decay import reweigh
 from ..certification.ellipsoid import Ellipsoid
+from ..certification.padding import padded
 from ..certification.problem import Problem
 from ..certification.settings import Settings
 from ..exact.rational import Array
@@ -57,7 +58,7 @@ class Search(Loop):
     def descend(self, start: Start, start_K: Array | None = None) -> bool:
         point, problem = start.point, start.point.problem
         self.meter.price_ticks(problem, point.p)
-        if start.name in ("modal", "propagated") and point.p > problem.n and self._proves_ball(start):
+        if start.name in ("modal", "propagated", "fitted") and point.p > problem.n and self._proves_ball(start):
             return True
         return super().descend(start, start_K)
 
@@ -76,6 +77,13 @@ class Search(Loop):
 
     def _tick_clock(self) -> None:
         Budget.tick(self.meter)
+
+    def pad(self, reached: Reached, p: int) -> bool:
+        """Make that the best, with its certificate padded to p rows; false if it cannot be."""
+        wider = reached.certificate and padded(reached.certificate, p)
+        if wider is not None:
+            self.best = replace(reached, certificate=wider)
+        return wider is not None
 
     def aside(self, key: int, quiet: bool = True) -> Search:
         """A search of its own on the same clock, whose chances depend only on the seed and the key."""
