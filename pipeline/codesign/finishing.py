@@ -118,7 +118,8 @@ def _weighed(search: Search) -> Point:
 def _renewals(search: Search) -> Iterator[Point | None]:
     """The best point with its least prominent row set anew."""
     point = _weighed(search)
-    kept = [j for j in range(point.p) if j not in least_prominent(point)[:1]]
+    idle = least_prominent(point, search.meter.tick)[:1]
+    kept = [j for j in range(point.p) if j not in idle]
     if has_full_rank(point.K[kept]):
         yield from _widenings(search, keep_rows(point, kept), point.p)
 
@@ -135,7 +136,8 @@ def _build(improver: Improver, F: Array, p: int | None, most: int) -> None:
     if problem.jacobian.affine or problem.supplied:
         return
     low, high = improver.merit / problem.units.rate, -np.linalg.eigvals(problem.closed(F)).real.max()
-    if can_fit(problem):
+    # In the plane, propagation is quicker and loses less.
+    if can_fit(problem) and problem.n > 2:
         guide = search.ellipsoid
         if guide is None or guide.F is not F or guide.rate < low:
             guide = Ellipsoid(_weighed(search).K, F, min(1.5 * low, high))

@@ -84,7 +84,7 @@ class _Contracting:
         if self._ours and (rows := self._predicted_rows()) > most_rows(problem) and search.settings.cone.p is None:
             search.hopeless = rows
             self._seek_ellipsoid()
-            if search.reserve:
+            if search.reserve or (rows > MAX_ROWS and not tunable):
                 return
         if self._ours:
             meter.after(HEAD_START, self._back_up)

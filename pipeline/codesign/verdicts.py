@@ -12,6 +12,7 @@ from ..certification.ceilings import ceilings
 from ..certification.geometry import essential_rows, interior_point
 from ..certification.problem import Problem
 from ..certification.rounding import first_failure
+from ..certification.settings import MAX_ROWS
 from ..exact.spelling import at_least
 from ..model.system import Equations
 from ..proof.certificate import Certificate
@@ -132,6 +133,11 @@ def _failed(loop: Search, ending: Ending) -> str:
             f"The search for an ellipsoid {stopped} with no certificate (best rate "
             f"{loop.ellipsoid.rate * loop.problem.units.rate:.2g}), which does not prove that there is none: leave "
             "goal.form out, since a polytope can succeed where no ellipsoid does."
+        )
+    if loop.hopeless and not loop.attempts and ending is Ending.FINISHED:
+        return (
+            f"The oscillations are so lightly damped that a polyhedral norm would need about {loop.hopeless:,} rows, "
+            f"and K may have {MAX_ROWS:,}; this is an estimate, and proves nothing."
         )
     if best is None or not loop.history:
         return f"The search {ending.value} before its first step, which proves nothing: allow more search.max_seconds."
