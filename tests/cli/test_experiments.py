@@ -10,6 +10,8 @@ from kmono.conf import options
 BRIEF = "search.max_iterations=15"
 SMALL = {
     "cascade_size": ["experiment.states=[3,6]"],
+    "damping_benchmark": ["experiment.states=[12]"],
+    "rate_benchmark": ["experiment.states=[2]", "experiment.plants=1"],
     "network_benchmark": [
         "experiment.sizes=[100,1000]",
         "experiment.lp_size=50",
@@ -59,6 +61,17 @@ def test_cascade_size(experiment):
     table = experiment("cascade_size")
     assert table[["states", "status"]].values.tolist() == [[3, "certified"], [6, "certified"]]
     assert (table["seconds"] > 0).all()
+
+
+def test_damping_benchmark(experiment):
+    table = experiment("damping_benchmark")
+    assert table[["certified", "peer_succeeded"]].values.tolist() == [[1, 1], [1, 1]]
+
+
+def test_rate_benchmark(experiment):
+    (row,) = experiment("rate_benchmark").itertuples()
+    assert row.least_share > 0.8
+    assert row.least_euclidean_share == pytest.approx(1, rel=0.01)
 
 
 def test_network_benchmark(experiment):

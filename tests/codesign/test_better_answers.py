@@ -85,7 +85,7 @@ def test_a_fitted_polytope_comes_near_the_rate_of_an_lmi():
 def test_a_rate_far_below_the_eigenvalues_is_named_with_the_setting_that_helps():
     spiral = kmono.System(A=[[-1, 0.97], [-0.97, -1]], goal="contracting")
     result = kmono.design(spiral)
-    assert (result.p, result.rate) == (2, pytest.approx(0.03, rel=0.05))
+    assert (len(result.K), result.rate) == (2, pytest.approx(0.03, rel=0.05))
     assert "under a tenth of the 1 that" in result.notes[0]
     assert "goal.optimize: rate" in result.notes[0]
     assert not kmono.design(spiral, p=4, polish=False).notes

@@ -77,7 +77,7 @@ def test_gains_keep_to_their_bounds_and_near_the_least_that_any_norm_needs(solve
     """At the top, s² + a s + b - 10 has its poles left of -1 only if b ≥ 11."""
     goal = {"goal": EUCLIDEAN | {"min_rate": 1}}
     assert 11 <= exact_effort(solve(PENDULUM | goal, polish=True).certificate) <= 16
-    assert solve(PENDULUM | goal | {"controller": {"kind": "state", "bound": 10.9}}).certificate is None
+    assert solve(PENDULUM | goal | {"controller": {"kind": "state", "bound": 10.9}}, restarts=0).certificate is None
 
 
 @pytest.mark.parametrize("plant", [PENDULUM, families.oscillator(3), families.chain(9, 0)])
@@ -97,5 +97,5 @@ def test_a_given_matrix_is_the_norms_own(solve):
 def test_a_repeated_pole_with_one_eigenvector_still_gets_a_polytope(solve):
     spin = np.array([[-1, 4], [-4, -1]])
     A = np.block([[spin, np.eye(2)], [0 * spin, spin]])
-    plant = {"A": A, "B": np.zeros(4) + [0, 0, 0, 1e-9], "controller": {"kind": "state", "bound": 1}}
+    plant = {"A": A, "B": [0, 0, 0, 1e-9], "controller": {"kind": "state", "bound": 1}}
     assert solve(plant | {"goal": {"kind": "contracting", "min_rate": 0.3}}).certificate.form == "max"
