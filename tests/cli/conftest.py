@@ -67,6 +67,12 @@ def tracked(kmono):
     return lambda *more: kmono("simulation=none", "report=none", "hydra.run.dir=run", *more)
 
 
+@pytest.fixture
+def no_figure(monkeypatch):
+    """For sweeps whose figure is not what is tested, and would take a third of their time."""
+    monkeypatch.setattr("kmono.pipeline.cli.sweep.draw_sweep", lambda table, path: None)
+
+
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
     store = Store.at(str(tmp_path_factory.mktemp("store")))

@@ -20,6 +20,8 @@ from kmono.pipeline.proof.storage import load_certificate
 from kmono.pipeline.reporting.mlflow_store import Store
 from kmono.pipeline.reporting.tracking import Place, Run
 
+pytestmark = pytest.mark.usefixtures("no_figure")
+
 LAG = ("system=file", "system.path=lag.yaml")
 QUIET = ("tracking=none", "simulation=none", "report=none")
 LONG = "0.10000000000000000001"

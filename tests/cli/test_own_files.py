@@ -10,6 +10,8 @@ import pytest
 from kmono.pipeline import stages
 from kmono.pipeline.reporting.ledger import SharedFolder
 
+pytestmark = pytest.mark.usefixtures("no_figure")
+
 LAG = ("system=file", "system.path=lag.yaml")
 QUIET = ("tracking=none", "simulation=none", "report=none")
 UNSTABLE = "system.dynamics.x=x + u"
