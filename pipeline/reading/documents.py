@@ -239,7 +239,7 @@ class _Builder:
     def between(self, first: Any, last: Any) -> str:
         start, end = first.start_mark, last.end_mark
         if start.line == end.line:
-            return self.lines[start.line][start.column : end.column]
+            return str(self.lines[start.line][start.column : end.column])
         final = "".join(self.lines[end.line : end.line + 1])[: end.column]
         return "\n".join([self.lines[start.line][start.column :], *self.lines[start.line + 1 : end.line], final])
 
