@@ -107,7 +107,7 @@ def test_a_later_stage_cannot_cost_the_certificate(kmono, monkeypatch, error):
 
 
 def test_a_fault_of_ours_is_one_line_and_a_file(kmono, monkeypatch):
-    monkeypatch.setattr(stages, "enclose", lambda system: 1 / 0)
+    monkeypatch.setattr(stages, "prove", lambda *_: 1 / 0)
     done = kmono(*LAG, "tracking=none", "hydra.run.dir=run")
     assert (done.status, done.result["status"], done.err.count("\n")) == (2, "error", 1)
     assert "ZeroDivisionError" in Path("run/traceback.txt").read_text()
