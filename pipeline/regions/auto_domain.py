@@ -139,9 +139,11 @@ class Grower:
         # Where something else stopped the radius, the rate may be far better than was asked.
         faster = _largest(lambda factor: holds(radius, rate * significant(factor, 4)), float(bare.rate / rate), 1.2)
         rate = max(rate, round_down(rate * significant(faster or 1.0, 4), 3))
+        count = len(site.offers)
         for shrink in (1.0, 0.95, 0.7):
             region = Region(site.center, significant(radius * shrink, 4))
-            if site.offer(self._boxed(replace(bare, rate=rate, region=region), extent), self.room.caps):
+            site.offer(self._boxed(replace(bare, rate=rate, region=region), extent), self.room.caps)
+            if len(site.offers) > count:
                 return
 
     def _boxed(self, certificate: Certificate, extent: Extent) -> Certificate:

@@ -29,7 +29,7 @@ from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
 from .radius import WHOLE
 from .searching import search_cells, splitter_of
-from .site import Offer, Site
+from .site import Site
 from .splitting import Splitter
 from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept, room_of, start_of
 
@@ -37,7 +37,7 @@ from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept,
 SPARE = 1.1
 MOST_STATES = 24
 # A polytope about the ellipsoid: how far its new rows go, and how many rows, and rows of all its P, it may have.
-STRIDES = (0.6, 0.85, 1.0)
+STRIDES = (0.9, 0.6)
 MOST_ROWS, MOST_FLOWS, MOST_HULL_STATES = 150, 6000, 6
 
 
@@ -88,11 +88,11 @@ class Fitter:
                 self._shape_from(found.certificate)
         return found
 
-    def _offer(self, certificate: Certificate) -> Offer | None:
+    def _offer(self, certificate: Certificate) -> bool:
         if (p := self.site.settings.cone.p or 0) > certificate.K.shape[0] and certificate.form == "max":
             certificate = padded(certificate, p)
         if p and p != certificate.K.shape[0]:
-            return None
+            return True
         return self.site.offer(self.site.adopt(certificate, self.domain), self.room.caps)
 
     def _vertices(self, jacobian: Enclosure) -> Enclosure | None:
@@ -207,12 +207,16 @@ class Fitter:
         seeds = np.vstack([self.room.rows(family, gains) @ T, self.room.caps @ T, np.eye(m) / 20])
         seeds /= np.maximum(np.linalg.norm(seeds, axis=1, keepdims=True), 1.0)
         most = site.settings.cone.p or min(MOST_ROWS, MOST_FLOWS // len(P))
+        rows = None
         for stride in STRIDES:
-            if (rows := closed_hull(P, seeds, stride, most, site.budget.tick)) is not None:
-                problem = balance(self.system, jacobian)
-                for digits in (4, 7, 11):
-                    if self._offer(many_rows(problem, short_rows(rows @ into, digits), F, 1.005 * rate, site.budget)):
-                        return
+            if (wider := closed_hull(P, seeds, stride, most, site.budget.tick)) is None:
+                break
+            rows = wider
+        if rows is not None:
+            problem = balance(self.system, jacobian)
+            for digits in (4, 7, 11):
+                if self._offer(many_rows(problem, short_rows(rows @ into, digits), F, 1.005 * rate, site.budget)):
+                    return
 
 
 def _turned(A: Array, T: Array) -> Array:

@@ -118,13 +118,18 @@ def _conclude(site: Site, found: Design | None, ending: verdicts.Ending, notes: 
             notes.append(f"No region is proved: {site.failure}.")
         return replace(found, certificate=certificate)
     if found and not found.certificate:
-        from .culprits import widest_term
-
-        clause = widest_term(site.system) if found.status == "not_found" and not found.interrupted else ""
-        return replace(found, reason=f"{found.reason.rstrip('.')}; {clause}.") if clause else found
+        return _blamed(site, found) if found.status == "not_found" and not found.interrupted else found
     if ending is not verdicts.Ending.FINISHED:
         last = site.searches[-1].best if site.searches else None
         reason = f"The search {ending.value} with no certificate, which proves nothing: allow more search.max_seconds."
-        return Design("not_found", reason, best=last)
+        failed = Design("not_found", reason, best=last)
+        return _blamed(site, failed) if last and ending is verdicts.Ending.OUT_OF_TIME else failed
     cause = site.failure.rstrip(".") or "no norm was found in which the loop contracts there"
     return Design("not_found", f"No region about the operating point is proved: {cause}.")
+
+
+def _blamed(site: Site, failed: Design) -> Design:
+    from .culprits import widest_term
+
+    clause = "" if site.plant.auto_domain else widest_term(site.system)
+    return replace(failed, reason=f"{failed.reason.rstrip('.')}; {clause}.") if clause else failed

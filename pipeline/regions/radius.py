@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from ..certification.decimals import round_down, significant
 from ..certification.geometry import basis_rows
 from ..exact.interval import INFINITY, End
-from ..exact.rational import ZERO, Array, Matrix, Vector
+from ..exact.rational import ONE, ZERO, Array, Matrix, Vector
 from ..model.system import Form
 from ..proof.certificate import Certificate, Region
 from ..proof.check import Rejected
@@ -45,7 +45,7 @@ def with_region(certificate: Certificate, center: Vector, tick: Callable[[], Non
     for name, (row, room) in reversed(limits.items()):
         if 0 < (reach := extent.reach(row)) < INFINITY and 0 < room < INFINITY:
             stops[round_down(Fraction(room / reach), 5)] = name
-    failures = []
+    failures: list[Rejected] = []
 
     def passed(radius: Fraction | None) -> Region | None:
         tick()
@@ -57,21 +57,29 @@ def with_region(certificate: Certificate, center: Vector, tick: Callable[[], Non
             return None
         return region
 
+    least = proof.least_radius(center)
     if whole := passed(None):
         return replace(certificate, region=whole), ""
-    best, radii = None, sorted(stops) or [Fraction(1)] * (certificate.rate is not None)
+    if certificate.rate is None:
+        raise failures[0]
+    radii, best = sorted(radius for radius in stops or [max(ONE, 2 * least)] if radius >= least), None
     for radius in radii:
-        if region := passed(radius):
-            best = region
-        elif best or len(failures) > 4:
+        region = passed(radius)
+        if region is None:
             break
-    if best and best.radius in stops:
-        return replace(certificate, region=best), stops[best.radius]
+        best = region
+    if best:
+        return replace(certificate, region=best), stops.get(best.radius or ZERO, "")
     # A measurement that is not linear, or a face through the center, may bind at no radius that is known beforehand.
-    for shrink in range(1, 20 * bool(radii)):
-        if best := best or passed(round_down(radii[0] * Fraction(7, 10) ** shrink, 3)):
-            return replace(certificate, region=best), ""
-    raise failures[min(1, len(failures) - 1)]
+    smaller = (round_down(radius * Fraction(7, 10) ** k, 3) for radius in radii[:1] for k in range(1, 20))
+    if region := next(filter(None, (passed(radius) for radius in smaller if radius >= least)), None):
+        return replace(certificate, region=region), ""
+    if stops and least > (nearest := min(stops)):
+        raise Rejected(
+            "the plant is not at rest there for every parameter and time, and a ball that holds its drift would be "
+            f"{float(least / nearest):.3g} times as wide as {stops[nearest]} allows"
+        )
+    raise failures[-1]
 
 
 def _witnesses(certificate: Certificate, rows: list[Vector]) -> tuple[Vector, ...]:

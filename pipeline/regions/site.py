@@ -102,19 +102,23 @@ class Site:
         """A certificate for a stand-in, as one for the system itself."""
         return replace(certificate, system=self.system, laws=self.laws, point=self.point, domain=domain)
 
-    def offer(self, certificate: Certificate, caps: Array) -> Offer | None:
-        """Give it its largest region, unless it has one, and keep it if the checker passes it."""
-        bound_by = ""
+    def offer(self, certificate: Certificate, caps: Array) -> bool:
+        """Give it its largest region, unless it has one, and keep it if the checker passes it.
+
+        False only if its matrices fail, which longer numbers may mend.
+        """
+        bound_by, sound = "", False
         try:
             check(certificate)
+            sound = True
             if certificate.region is None:
                 certificate, bound_by = with_region(certificate, self.center, self.budget.tick)
             check_setting(certificate)
         except Rejected as why:
-            self.failure = str(why)
-            return None
-        self.offers.append(Offer(certificate, size(certificate, caps), bound_by))
-        return self.offers[-1]
+            self.failure = str(why) if sound or not self.failure else self.failure
+        else:
+            self.offers.append(Offer(certificate, size(certificate, caps), bound_by))
+        return sound
 
     def best(self) -> Offer | None:
         def merit(offer: Offer) -> float:

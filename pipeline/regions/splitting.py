@@ -87,7 +87,9 @@ class Splitter:
             harder = replace(goal, min_rate=goal.min_rate * spare)
             harder = replace(harder, optimize=None) if goal.optimize in ("region", "effort") else harder
             stand_in = replace(system, goal=harder, plant=replace(self.plant, operating_point=None))
-            guide = site.search(stand_in, self.attained, GUIDE_WORK).certificate
+            guide = site.search(
+                stand_in, self.attained, min(GUIDE_WORK, site.settings.search.max_seconds / 10)
+            ).certificate
             if guide and (covered := self.cover(guide, float(goal.min_rate))):
                 jacobian, guide = covered
                 if guide.weights is None and guide.form:
