@@ -37,7 +37,7 @@ def region_text(certificate: Certificate) -> str:
     assert region is not None
     assert isinstance(plant, Equations)
     inside = "the domain" + " and constraints" * bool(plant.constraints)
-    totals = ", at the totals of the operating point" if certificate.laws is not None else ""
+    totals = ", at the totals of its center" if certificate.laws is not None else ""
     if region.radius is None:
         return f"All of {inside if ranges_of(certificate) or plant.constraints else 'the state space'}{totals}"
     point = certificate.point or {}
