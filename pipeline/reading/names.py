@@ -24,9 +24,9 @@ _INSTEAD = {
 }
 # With a name of the user's, `sign(x)` could as well be a product that lacks its `*`.
 _LIKE_A_FACTOR = ("abs", "sign", "sat")
-_DERIVATIVE = re.compile(r"(\w+) ?['′’]|d ?(\w+) ?/ ?dt|d/dt ?\(? ?(\w+) ?\)?")
+DERIVATIVE = re.compile(r"(\w+) ?['′’]|d ?(\w+) ?/ ?dt|d/dt ?\(? ?(\w+) ?\)?")
 _WORD = re.compile(r"(?<![\w.])[^\W\d][^\W⁰¹²³⁴-⁹]*+(?! *\()")
-_DOTTED = re.compile(r"(\w+?)_?dot|d(\w+?)_?dt")
+DOTTED = re.compile(r"(\w+?)_?dot|d(\w+?)_?dt")
 
 
 def parse_name(value: object) -> str:
@@ -65,12 +65,12 @@ def state_names(dynamics: Section, declared: Collection[str], used: Collection[s
     """
     states, plain = [], []
     for key in dynamics:
-        match = _DERIVATIVE.fullmatch(unicodedata.normalize("NFC", key))
+        match = DERIVATIVE.fullmatch(unicodedata.normalize("NFC", key))
         with dynamics.at(key):
             states.append(parse_name(match[match.lastindex or 0] if match else key))
         plain += [] if match else states[-1:]
     taken = {*states, *declared, *PI}
-    stems = {name: match[match.lastindex or 0] for name in plain if (match := _DOTTED.fullmatch(name))}
+    stems = {name: match[match.lastindex or 0] for name in plain if (match := DOTTED.fullmatch(name))}
     stems = {name: stem for name, stem in stems.items() if stem.isidentifier() and stem not in taken}
     stems = {name: stem for name, stem in stems.items() if name not in used}
     return [stems.get(name, name) for name in states] if any(stem in used for stem in stems.values()) else states

@@ -11,14 +11,13 @@ from ..errors import InputError
 from ..messages import quote
 from .documents import Lined, without
 from .keys import fold, suggest
+from .names import DERIVATIVE, DOTTED
 from .skips import skip_names
 
 _DECLARING = {"parameters": "parameter", "functions": "function", "definitions": "definition"}
 _NAMING = {**_DECLARING, "dynamics": "state", "domain": "range", "operating_point": "value", "initial": "value"}
 _PROSE = ("name", "description", "goal", "kind")
 _USE = re.compile(r"(?:\d[\d.]*+(?:[eEdD][-+]?\d+)?)|([^\W\d][^\W⁰¹²³⁴-⁹]*+)( *\()?")
-_DERIVATIVE = re.compile(r"(\w+) ?['′’]|d ?(\w+) ?/ ?dt|d/dt ?\(? ?(\w+) ?\)?")
-_DOTTED = re.compile(r"(\w+?)_?dot|d(\w+?)_?dt")
 
 
 def merge(document: Mapping[str, Any], overrides: Mapping[str, Any], section: str = "") -> Lined:
@@ -119,9 +118,9 @@ def _name(key: object) -> str:
 
 def _states(key: str) -> list[str]:
     """What a key of `dynamics` may name."""
-    if match := _DERIVATIVE.fullmatch(_name(key)):
+    if match := DERIVATIVE.fullmatch(_name(key)):
         return [match[match.lastindex or 0]]
-    return [_name(key), *([match[match.lastindex or 0]] if (match := _DOTTED.fullmatch(_name(key))) else [])]
+    return [_name(key), *([match[match.lastindex or 0]] if (match := DOTTED.fullmatch(_name(key))) else [])]
 
 
 def _same_key(typed: str, document: Mapping[str, Any]) -> str:
