@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ..errors import InputError
-from ..exact.interval import INFINITY, Interval, total
+from ..exact.interval import INFINITY, Interval
 from ..exact.rational import Matrix
 from ..messages import quote
 from ..model.system import Equations, Range, System
@@ -20,6 +20,7 @@ from .boxes import ends_of, interval_of, narrowed
 from .conservation import at_totals
 from .derive import enclose
 from .enclosure import Cut, Enclosure, maps_of
+from .symbolic import EmptyDomain
 
 MOST_CELL_VERTICES = 256
 MOST_CELLS = 256
@@ -53,12 +54,11 @@ def cells(plant: Equations, cut: Cut | None) -> Iterator[Equations]:
 
 
 def enclose_cell(system: System, cell: Equations) -> Enclosure | None:
-    """Its vertices, each with its maps. None if a constraint rules out the whole cell."""
-    for constraint in cell.constraints:
-        values = total(ends_of(cell, name) * Interval.point(value) for name, value in constraint.row.items())
-        if values.low > constraint.limit:
-            return None
-    jacobian = enclose(replace(system, plant=cell), MOST_CELL_VERTICES)
+    """Its vertices, each with its maps. None if the constraints leave it no interior: its neighbours hold the rest."""
+    try:
+        jacobian = enclose(replace(system, plant=cell), MOST_CELL_VERTICES)
+    except EmptyDomain:
+        return None
     if jacobian.affine:
         raise InputError(f"a cell has more than the limit of {MOST_CELL_VERTICES} vertices")
     return replace(jacobian, maps=maps_of(system, jacobian))
