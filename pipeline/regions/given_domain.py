@@ -25,10 +25,10 @@ from ..vertices.conservation import reduced
 from ..vertices.enclosure import Enclosure
 from .balls import Ball
 from .barrier import contracting, grown, inside_bounds
+from .box_or_cells import search_cells, splitter_of
 from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
 from .radius import WHOLE
-from .searching import search_cells, splitter_of
 from .site import Site
 from .splitting import Splitter
 from .surroundings import RATE_SHARE, family_of, first_balls, forms_of, on_kept, room_of, start_of

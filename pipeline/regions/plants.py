@@ -22,7 +22,7 @@ from ..proof.region_check import check_setting
 from ..vertices.boxes import ends_of
 from ..vertices.cells import placed
 from ..vertices.enclosure import Enclosure
-from .searching import search_cells
+from .box_or_cells import search_cells
 from .site import Site
 
 
