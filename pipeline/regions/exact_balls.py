@@ -64,21 +64,6 @@ def many_rows(problem: Problem, K: Matrix, F: Matrix | None, rate: float, budget
     return weighed(embed(point, K, F, 8, budget.tick), "max", (ONE,) * K.shape[0])
 
 
-def padded(certificate: Certificate, p: int) -> Certificate:
-    """With its last row repeated, in the `max` form, until K has p rows."""
-    rows = certificate.K.shape[0]
-    assert certificate.weights is not None
-    copy = Matrix((p, rows), {(i, min(i, rows - 1)): ONE for i in range(p)})
-
-    def grown(P: Matrix) -> Matrix:
-        last = rows - 1
-        moved = {(i, i if j == last and i > last else j): x for (i, j), x in (copy @ P).entries.items()}
-        return Matrix((p, p), moved)
-
-    K, weights = copy @ certificate.K, copy.times(certificate.weights)
-    return replace(certificate, K=K, P=tuple(map(grown, certificate.P)), weights=weights)
-
-
 def weighed(certificate: Certificate, form: Form, weights: tuple[Fraction, ...]) -> Certificate:
     certificate = replace(certificate, form=form, weights=weights)
     rows = growth(certificate, weights)

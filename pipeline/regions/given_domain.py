@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ..certification.decimals import significant
+from ..certification.padding import padded
 from ..certification.problem import balance
 from ..codesign.outcome import Design
 from ..errors import InputError
@@ -27,7 +28,7 @@ from .balls import Ball
 from .barrier import contracting, grown, inside_bounds
 from .box_or_cells import search_cells, splitter_of
 from .chords import closed_hull
-from .exact_balls import DIGITS, many_rows, padded, short_gains, short_rows, square, weighed
+from .exact_balls import DIGITS, many_rows, short_gains, short_rows, square, weighed
 from .radius import WHOLE
 from .site import Site
 from .splitting import Splitter
@@ -89,9 +90,12 @@ class Fitter:
         return found
 
     def _offer(self, certificate: Certificate) -> bool:
-        if (p := self.site.settings.cone.p or 0) > certificate.K.shape[0] and certificate.form == "max":
-            certificate = padded(certificate, p)
-        if p and p != certificate.K.shape[0]:
+        p, rows = self.site.settings.cone.p, certificate.K.shape[0]
+        if p and p > rows and certificate.form != "euclidean":
+            if (wider := padded(certificate, p)) is None:
+                return False
+            certificate = wider
+        elif p and p != rows:
             return True
         return self.site.offer(self.site.adopt(certificate, self.domain), self.room.caps)
 

@@ -71,7 +71,7 @@ def forms_of(site: Site) -> list[Form]:
     """Those in which K may be square, the cheapest to find first."""
     goal, m = site.system.goal, site.T.shape[1]
     forms: list[Form] = [goal.form] if goal.form else ["max", "sum"] if goal.monotone else ["euclidean", "max", "sum"]
-    return [form for form in forms if site.settings.cone.p in (None, m) or form == "max"]
+    return [form for form in forms if site.settings.cone.p in (None, m) or form != "euclidean"]
 
 
 def first_balls(site: Site, family: Family, form: Form, F: Array, widths: Array, rate: float) -> Iterator[Ball]:
