@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +69,7 @@ class Ports:
     def of(counts: Indices) -> Ports:
         return Ports(np.concatenate([[0], np.cumsum(counts)]), np.repeat(np.arange(len(counts)), counts))
 
-    def of_nodes(self, values: Array) -> Array:
+    def of_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each port's node's value."""
         return values if len(values) == len(self.node) else values[self.node]
 

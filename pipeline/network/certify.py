@@ -23,7 +23,7 @@ from ..proof.network_verify import statement
 from .bottlenecks import Tightness, of_fit
 from .claims import prove
 from .groups import own_groups, whole_kinds, with_used_ranges
-from .held import hold, is_unstable
+from .held import forget_loose_designs, hold, is_unstable
 from .modular import Designer
 from .network_result import NetworkResult, NodeResult
 from .nodewise import Trial, try_theorem, with_performance
@@ -95,6 +95,10 @@ def _prove(network: Network, bounds: Derivatives, designer: Designer) -> _Attemp
     designer.kinds = best.kinds if _nodes(best.kinds) else designer.kinds
     hold(designer, bounds, FORMS[_theorems(network, bounds)[0]])
     found = _by_nodes(network, bounds, designer, designer.kinds)
+    if not found.certified and not shared and forget_loose_designs(designer):
+        hold(designer, bounds, FORMS[_theorems(network, bounds)[0]])
+        again = _by_nodes(network, bounds, designer, designer.kinds)
+        found = again if again.trial and again.beats(found) else found
     if found.certified or best.fit is None:
         return found
     # Each range is proved for its own cones and controllers, so the two are not joined.

@@ -18,7 +18,7 @@ from ..proof.certificate import Certificate, closed_loop, closed_port, is_plain
 from ..proof.check import Rejected, check
 from ..proof.link_bounds import Derivatives, self_term_room
 from ..vertices.enclosure import Enclosure
-from .modular import Designer
+from .modular import WAITING, Designer
 from .network_result import NodeResult
 
 ORDERED = Goal("monotone", port=True)
@@ -43,6 +43,19 @@ def hold(designer: Designer, bounds: Derivatives, form: Form) -> None:
                 designer.keep(k, replace(kind, system=found.certificate.system, design=found))
             elif node is None:
                 designer.keep(k, replace(kind, design=found))
+
+
+def forget_loose_designs(designer: Designer) -> bool:
+    """Those that met their own goal and might have a lower gain; says whether there were any."""
+    loose = [
+        (k, kind)
+        for k, kind in enumerate(designer.kinds)
+        if kind.design.certificate and kind.system.goal.supplied and kind.system.goal.optimize != "gain"
+        if kind.system.controller or (kind.system.size > 1 and kind.system.K is None)
+    ]
+    for k, kind in loose:
+        designer.keep(k, replace(kind, design=WAITING))
+    return bool(loose)
 
 
 def _cone(designer: Designer, k: int, degree: Fraction, form: Form, share: float) -> Design:
@@ -100,10 +113,11 @@ def embedded(like: Certificate, system: System, jacobian: Enclosure) -> Certific
     K, inverse = like.K, like.K.inverse()
     ports = closed_port(system, jacobian, like.F)
     every_H, plain = tuple(port.C @ inverse for port in ports), is_plain(ports, len(jacobian.nominal))
-    decay = (like.form, like.weights, (like.rate or ONE) / 1000) if system.goal.decays else (None, None, None)
     P = tuple(K @ A @ inverse for A in closed_loop(system, jacobian, like.F))
     H, varying = (every_H[0], ()) if plain else (None, every_H)
-    node = Certificate(system, jacobian, K, P, like.F, like.interior, H, *decay, varying_H=varying)
+    node = Certificate(system, jacobian, K, P, like.F, like.interior, H, varying_H=varying)
+    if system.goal.decays:
+        node = replace(node, form=like.form, weights=like.weights, rate=(like.rate or ONE) / 1000)
     try:
         check(node)
     except Rejected:

@@ -61,7 +61,7 @@ def try_theorem(
     """None if the nodes' numbers are too many, or out of range."""
     try:
         search = _search(network, bounds, nodes, groups, theorem)
-        return search and Trial(theorem, nodes, search, *search.fastest(abs(network.scale)))
+        return Trial(theorem, nodes, search, *search.fastest(abs(network.scale))) if search else None
     except Rejected:
         return None
 

@@ -100,7 +100,7 @@ class Search:
 
         def trial(start: Load, wanted: float) -> tuple[Load, float] | None:
             found = self.step(start, size, wanted)
-            return found and (found, self.rate_of(found, size))
+            return None if found is None else (found, self.rate_of(found, size))
 
         if -math.inf < rate <= 0:
             try:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import linalg
 
@@ -198,7 +199,9 @@ def has_choices(rows: Rows) -> bool:
 def _worst(block: Block, w: Array, q: Array) -> tuple[Array, Array, Array]:
     parts = [_worst_of(corner, w, q) for corner in block.corners]
     D, R, S = (
-        side[0] if len(side) == 1 or (k == 2 and block.steady) else sum(map(np.multiply, side, block.shares))
+        side[0]
+        if len(side) == 1 or (k == 2 and block.steady)
+        else np.asarray(sum(map(np.multiply, side, block.shares)))
         for k, side in enumerate(zip(*parts, strict=True))
     )
     return D, R, S
@@ -214,7 +217,7 @@ def _worst_of(corner: Corner, w: Array, q: Array) -> tuple[Array, Array, Array]:
     return D, R, _picked(corner.S, _choice(len(corner.S), lambda v: times(corner.S[v], w)))
 
 
-def _choice(count: int, value: Callable[[int], Array]) -> Array | None:
+def _choice(count: int, value: Callable[[int], Array]) -> NDArray[np.int16] | None:
     """For each row and node, the vertex with the largest value."""
     if count == 1:
         return None
@@ -227,9 +230,9 @@ def _choice(count: int, value: Callable[[int], Array]) -> Array | None:
     return chosen[:, :1] if (chosen == chosen[:, :1]).all() else chosen
 
 
-def _picked(matrices: Array, vertex: Array | None) -> Array:
+def _picked(matrices: Array, vertex: NDArray[np.int16] | None) -> Array:
     if vertex is None or len(matrices) == 1:
-        return matrices[0][:, :, None]
+        return matrices[0, :, :, None]
     return np.array([matrices[:, row].T[:, chosen] for row, chosen in enumerate(vertex)])
 
 

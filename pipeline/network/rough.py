@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ..exact.rational import Array
@@ -46,13 +49,14 @@ def rough_scalings(
     looped = np.flatnonzero(own)
     relative, loops = (gains / unit).astype(np.float32), own[looped].astype(np.float32)
 
-    def step(x: Array) -> Array:
-        y: Array = links @ x
+    def step(x: NDArray[Any]) -> NDArray[Any]:
+        y: NDArray[Any] = links @ x
         y[looped] += loops * x[looped]
         y *= relative
         return y
 
-    sent, gaps = np.ones(len(r), np.float32), [np.inf] * 3
+    sent: NDArray[Any] = np.ones(len(r), np.float32)
+    gaps = [np.inf] * 3
     for _ in range(30):
         passed = step(sent)
         ratios, mean = passed / sent, passed.sum(dtype=float) / sent.sum(dtype=float)

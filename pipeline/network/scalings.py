@@ -94,7 +94,7 @@ def find_scalings(gains: Gains, target: float, start: Array) -> tuple[Scalings, 
 def left_vector(balanced: Gains) -> Array:
     """T's left Perron vector, for a T whose right one is all ones. It is large at the nodes whose gain weighs most."""
     ratios = balanced.ratios(np.ones(balanced.nodes))
-    share = (ratios >= ratios.max() * (1 - 10 * ACCURATE)).astype(float)
+    share: Array = (ratios >= ratios.max() * (1 - 10 * ACCURATE)).astype(float)
     kept = ratios.max() / 4 + balanced.worst(balanced.own).clip(0)
     for _ in range(min(300, 16 + 10**7 // (1 + balanced.links.nnz))):
         share = balanced.links.T @ balanced.of_ports(share) + share * kept

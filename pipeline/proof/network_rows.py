@@ -280,4 +280,4 @@ class Rows:
     def _own(self) -> Array:
         """The self-terms, unless the links hold them, and the margin for every product with one."""
         low, high = self.bounds.low, self.bounds.high
-        return (0 if self.tied else high) + 4 * self.margin * (abs(low) + abs(high))
+        return np.asarray((0 if self.tied else high) + 4 * self.margin * (abs(low) + abs(high)))

@@ -23,6 +23,8 @@ from ..exact.rational import Array
 from ..messages import quote
 from ..model.network import LARGEST, Network
 from ..model.system import Equations, Function, System
+from ..reading.system_file import parse_system
+from ..reading.system_writer import system_document
 from .certificate import Certificate
 from .check import Rejected
 from .network_certificate import Group
@@ -34,6 +36,7 @@ _UNDERSTOOD = {
     *("constraints", "operating_point", "initial", "conserved", "auto_domain", "slope", "example", "range"),
 }
 _Powers = frozenset[int] | None
+_FREE = frozenset({0})
 
 
 def power_of(system: System, name: str) -> int | None:
@@ -51,10 +54,10 @@ def power_of(system: System, name: str) -> int | None:
         if isinstance(tree, Name):
             if tree.name not in known and tree.name in plant.definitions:
                 known[tree.name] = powers(parse_expression(plant.definitions[tree.name]))
-            return known.get(tree.name, frozenset({0}))
+            return known.get(tree.name, _FREE)
         if not isinstance(tree, Sum | Product):
-            return frozenset({0}) if all(powers(Name(each)) == {0} for each in names(tree)) else None
-        total = frozenset[int]() if isinstance(tree, Sum) else frozenset({0})
+            return _FREE if all(powers(Name(each)) == _FREE for each in names(tree)) else None
+        total = frozenset[int]() if isinstance(tree, Sum) else _FREE
         for sign, part in tree.parts:
             own = powers(part)
             if own is None or len(total) > 8 or (isinstance(tree, Product) and sign < 0 and len(own) > 1):
@@ -64,7 +67,7 @@ def power_of(system: System, name: str) -> int | None:
 
     try:
         found = [powers(parse_expression(text)) for text in (*plant.dynamics.values(), *plant.outputs)]
-        found += [None for text in plant.bodies.values() if any(powers(Name(x)) != {0} for x in _names(text))]
+        found += [None for text in plant.bodies.values() if any(powers(Name(x)) != _FREE for x in _names(text))]
     except RecursionError:
         return None
     return next((power for power in (1, -1) if all(own is not None and own <= {0, power} for own in found)), None)
@@ -83,9 +86,14 @@ def narrowed(system: System, ranges: Mapping[str, tuple[Fraction, Fraction]]) ->
 
 
 def corner_systems(system: System, group: Group) -> Iterator[System]:
+    """Each as the reader gives it, which takes a parameter that is now fixed into B or C. Examples prove nothing."""
+    assert isinstance(system.plant, Equations)
+    functions = {name: replace(function, example=None) for name, function in system.plant.functions.items()}
+    bare = replace(system, plant=replace(system.plant, functions=functions))
     for ends in itertools.product(*(group.ranges[name] for name in group.blended)):
         fixed = {name: (end, end) for name, end in zip(group.blended, ends, strict=True)}
-        yield narrowed(system, {**group.ranges, **fixed})
+        read = parse_system(system_document(narrowed(bare, {**group.ranges, **fixed})), folder=None)
+        yield replace(read, goal=system.goal)
 
 
 def reach(values: Array, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:

@@ -39,7 +39,7 @@ def draw_map(network: Network, tight: Tightness, path: Path) -> None:
                 axes.annotate("", target, source, arrowprops=arrow | look | {"alpha": 0.35 + 0.65 * size}, zorder=2)
         colours = [NODE_COLOURS[k % len(NODE_COLOURS)] for k in network.kind_of[shown]]
         sizes = 25 + 200 * tight.nodes[shown] / tight.nodes.max()
-        axes.scatter(*places.T, s=sizes, c=colours, edgecolors="white", zorder=3)
+        axes.scatter(places[:, 0], places[:, 1], s=sizes, c=colours, edgecolors="white", zorder=3)
         for k in np.argsort(-tight.nodes[shown], kind="stable")[: MOST_LABELS if len(shown) <= MOST_LABELS else 8]:
             name = label(network.label(shown[k]))
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8}
@@ -58,9 +58,9 @@ def _tightest(tight: Tightness) -> Indices:
     if len(tight.nodes) <= MOST_NODES:
         return np.arange(len(tight.nodes))
     links = tight.links
-    largest = np.argpartition(-abs(links.data), min(MOST_NODES, links.nnz) - 1)[: MOST_NODES // 2] if links.nnz else []
+    largest = np.argsort(-abs(links.data), kind="stable")[: MOST_NODES // 2 - 4]
     nodes = np.argpartition(-tight.nodes, 8)[:8]
-    return np.unique(np.concatenate([links.row[largest], links.col[largest], nodes]))[:MOST_NODES].astype(np.int64)
+    return np.unique(np.concatenate([links.row[largest], links.col[largest], nodes])).astype(np.int64)
 
 
 def _layout(links: sparse.coo_array) -> Array:

@@ -56,9 +56,12 @@ class NetworkLoop:
         jacobians = [loop.jacobians(x[None], {}, width)[0] for loop, (x, width) in zip(self._loops, boxes, strict=True)]
         eigenvalues = np.concatenate([np.linalg.eigvals(A) for A in jacobians])
         self.fastest = float(abs(eigenvalues).max() + abs((self.B @ self._linear @ self._C).diagonal()).max())
-        # The nodes' slowest time constant as a power of ten, and 1 within a factor of 30 of that. Where links hold
-        # the nodes, it is the network's.
-        decades = -np.log10(max(-eigenvalues.real.max(), float(certificate.rate)))
+        # The nodes' slowest time constant as a power of ten, and 1 within a factor of 30 of that. Where only links hold
+        # a node it is the network's, as far as the steps can be afforded.
+        slowest = -eigenvalues.real.max()
+        if slowest < 1e-6 * self.fastest and certificate.claim is None:
+            slowest = max(float(certificate.rate), self.fastest * min(1, len(self.widths) / 3000))
+        decades = -np.log10(slowest)
         self._logs = np.concatenate([logs.ravel() for logs in certificate.logs])
         self.time_unit = 10.0 ** round(decades) if abs(decades) > 1.5 else 1.0
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..exact.rational import Array
+from ..model.network import Indices
 from ..model.simulation_settings import SimulationSettings
 from ..proof.network_certificate import NetworkCertificate
 from .network_loop import NetworkLoop
@@ -135,7 +136,7 @@ def _experiment(
     starts: Array,
     amplitude: float,
     times: Array,
-    shown: Array,
+    shown: Indices,
     settings: SimulationSettings,
     deadline: float,
 ) -> Experiment:

@@ -12,12 +12,15 @@ import kmono
 from kmono.pipeline.certification.settings import SearchSettings, Settings
 from kmono.pipeline.errors import InputError
 from kmono.pipeline.model.network_settings import NetworkSettings
+from kmono.pipeline.model.simulation_settings import SimulationSettings
 from kmono.pipeline.network import profiles, resolvent, rough
 from kmono.pipeline.network.certify import certify_network
+from kmono.pipeline.proof.network_storage import load_network_certificate, save_network_certificate
 from kmono.pipeline.proof.network_values import power_of
 from kmono.pipeline.proof.network_verify import verify_network
 from kmono.pipeline.reading.network_builder import assemble
 from kmono.pipeline.reading.system_file import parse_system
+from kmono.pipeline.simulation.network_trajectories import simulate_network
 
 SIZE = 8
 W = (np.random.default_rng(0).uniform(0.1, 1, (SIZE, SIZE)) * (1 - np.eye(SIZE))).round(2)
@@ -57,16 +60,30 @@ NODES = {
 
 @pytest.mark.parametrize("theorem", ["out_degree", "in_degree"])
 @pytest.mark.parametrize("name", NODES)
-def test_own_values_on_both_sides_of_the_limit(name, theorem):
+def test_own_values_on_both_sides_of_the_limit(name, theorem, tmp_path):
     text, values, slope, gain = NODES[name]
     links = (gain * W.T).T
     limit = 1 / abscissa(links / -slope[:, None])
     below, above = (own(node(text), settings={"scale": s * limit, "theorem": theorem}, **values) for s in (0.9, 1.001))
-    verify_network(below.certificate)
+    verify_network(load_network_certificate(save_network_certificate(below.certificate, tmp_path)[0]))
     true = -abscissa(np.diag(slope) + 0.9 * limit * links)
     assert 0.98 * true < below.rate < true and "own values" in below.reason
     assert above.status == "not_found"
     assert all(0.997 * limit < result.max_scale < limit for result in (below, above))
+
+
+def test_a_derived_parameter_follows_its_own_values(tmp_path):
+    keys = {"dynamics": {"x": "-d*x"}, "parameters": {"a": [0.01, 5], "d": "2*a"}, "B": 1, "C": 1}
+    result = own(parse_system(keys), settings={"scale": 0.1}, a=A)
+    verify_network(load_network_certificate(save_network_certificate(result.certificate, tmp_path)[0]))
+    assert result.max_scale == pytest.approx(1 / abscissa(W / (2 * A[:, None])), rel=3e-3)
+
+
+def test_a_controller_is_redesigned_for_own_values():
+    system = node("a*x + u", controller={"kind": "state", "bound": 50}, goal="dissipative")
+    result = own(system, settings={"scale": 11}, a=A)
+    assert result.kinds[0].design.certificate.F[0, 0] < -49 and "was changed" in result.reason
+    assert result.rate == pytest.approx(-abscissa(np.diag(A - 50) + 11 * W), rel=0.02)
 
 
 def test_the_whole_range_is_the_default_and_offers_the_other_way():
@@ -124,6 +141,7 @@ def test_a_flow_that_passes_on_its_own_outflow_has_the_gain_one(share):
     assert (result.status == "certified") == (share < 1) and 0.998 < result.max_scale < 1
     if result.certificate:
         verify_network(result.certificate)
+        assert simulate_network(result.certificate, SimulationSettings(horizon=2), 0).agrees
         assert result.rate == pytest.approx(0.2 * 0.02, rel=1e-3) and result.gain == pytest.approx(50, rel=1e-4)
 
 
