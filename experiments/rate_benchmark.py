@@ -13,12 +13,14 @@ from pandas import DataFrame
 from ..pipeline.certification.problem import balance
 from ..pipeline.certification.settings import Settings
 from ..pipeline.codesign.design import design
-from ..pipeline.model.system import System
+from ..pipeline.model.system import Form, System
 from ..pipeline.reading.system_file import parse_system
 from ..pipeline.reporting.comparison import Panel, draw
 from ..pipeline.reporting.tracking import Run
 from ..pipeline.vertices.derive import enclose
 from .peers import quadratic_rate
+
+FORMS: dict[str, Form | None] = {"": None, "euclidean_": "euclidean"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def measure(options: Options, settings: Settings, parent: Run) -> None:
             started = time.perf_counter()
             figures = {"peer_rate": quadratic_rate(balance(system, jacobian))}
             figures["peer_seconds"] = time.perf_counter() - started
-            for prefix, form in (("", None), ("euclidean_", "euclidean")):
+            for prefix, form in FORMS.items():
                 found = design(replace(system, goal=replace(system.goal, form=form)), jacobian, settings)
                 proof = found.certificate
                 figures |= {f"{prefix}rate": float(proof.rate or 0) if proof else 0, f"{prefix}seconds": found.seconds}

@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,9 @@ FRUITLESS = 12
 MODERATE = 3.0
 # How much effort fewer rows are worth: half the rows, 2^0.7 times the effort.
 ROWS_WORTH = 0.7
+# Likewise for the room left of the least rate, and for eigenvalues that stay apart.
+BARRIER = 0.03
+CROWDING = 0.02
 
 
 class _Reached(Exception):
@@ -55,7 +59,7 @@ class Spectral:
 
         def effort(roots: Roots, F: Array) -> tuple[float, Roots, Array]:
             (gap, d_gap), (size, dF) = _log_gap(roots, rate), _log_effort(problem, F)
-            return size - 0.03 * gap, -0.03 * d_gap, dF
+            return size - BARRIER * gap, -BARRIER * d_gap, dF
 
         return self._best_of(effort, rate, work, known)
 
@@ -72,17 +76,17 @@ class Spectral:
     def fewer_rows(self, F: Array, rate: float, problem: Problem) -> Array:
         """Gains near F, within that problem's bounds, whose modes are distinct and need polygons with few sides."""
 
-        def cost(roots: Roots, F: Array) -> tuple[float, Roots, Array]:
-            size, dF = _log_effort(problem, F)
-            parts = _log_gap(roots, rate), _log_rows(roots, rate), _crowding(roots)
-            value, d_roots = (sum(w * part[k] for w, part in zip(weights, parts, strict=True)) for k in (0, 1))
-            return size + value, d_roots, dF
+        def cost(barrier: float, roots: Roots, F: Array) -> tuple[float, Roots, Array]:
+            (size, dF), (gap, d_gap) = _log_effort(problem, F), _log_gap(roots, rate)
+            (rows, d_rows), (crowd, d_crowd) = _log_rows(roots, rate), _crowding(roots)
+            value = size - barrier * gap + ROWS_WORTH * rows + CROWDING * crowd
+            return value, ROWS_WORTH * d_rows - barrier * d_gap + CROWDING * d_crowd, dF
 
         # A first pass that leaves the kink of the least effort; then the true prices.
-        for weights in ((-0.5, ROWS_WORTH, 0.02), (-0.03, ROWS_WORTH, 0.02)) if F.any() else ():  # noqa: B007
+        for barrier in (0.5, BARRIER) if F.any() else ():
             if self._meter.pressed:
                 break
-            F = self._descend(problem, cost, F, self._scale(F, True))[1]
+            F = self._descend(problem, partial(cost, barrier), F, self._scale(F, True))[1]
         return self._shortened(F, rate, problem)
 
     def _shortened(self, F: Array, rate: float, problem: Problem) -> Array:

@@ -75,7 +75,7 @@ class Ascent:
 
     def _walk(self, start: Point) -> Iterator[_Solved]:
         at, limits = self._solve(start), np.full((start.p, start.p), FIRST_LIMIT)
-        last, rates, broken = np.zeros_like(limits), [], []
+        last, rates, broken = np.zeros_like(limits), list[float](), list[float]()
         while at is not None and self._price > PRICE / 20:
             yield at
             rates.append(at.rate)

@@ -55,6 +55,8 @@ def design(
             ending = Ending.OUT_OF_TIME
         except Spent:
             ending = Ending.SPENT
+        except np.linalg.LinAlgError:
+            ending = Ending.SINGULAR
         except KeyboardInterrupt:
             ending = Ending.INTERRUPTED
         except SolverUnavailable:

@@ -12,6 +12,7 @@ from ..certification.ellipsoid import Ellipsoid, admits_ellipsoid
 from ..certification.geometry import has_full_rank
 from ..certification.problem import Problem
 from ..certification.settings import MAX_ROWS
+from ..exact.rational import Array
 from . import modes, quadratic
 from .abscissa import Spectral
 from .attempt import FIRST_MARGIN, Start
@@ -68,8 +69,11 @@ class _Contracting:
         self._ours = cone.start == "auto" and self._problem.system.K is None
         self._may_resort = admits_ellipsoid(self._problem.system) and cone.p in (None, self._problem.n)
         self._may_resort &= self._ours or self._problem.goal.form == "euclidean"
-        # The problem with the gains that a polytope may use.
-        self._boxed, self._F, self._sought = self._problem, None, False
+        # Only where the ellipsoid can stand in, and the rows are ours to choose, is a polytope held to its figures.
+        self._choosy = self._may_resort and cone.p is None
+        # The problem with the gains and the rate that a polytope is held to.
+        self._boxed, self._sought = self._problem, False
+        self._F: Array | None = None
 
     def run(self) -> None:
         search, problem, meter = self._search, self._problem, self._search.meter
@@ -115,10 +119,9 @@ class _Contracting:
             rate = spectral.rate(F) / 2
         if (F := spectral.least_effort(rate, work, F)) is None:
             return
-        if problem.goal.form != "euclidean":
-            premium = ROWS_PREMIUM if problem.goal.optimize != "effort" else 1.1
-            self._boxed = capped(problem, premium * effort_of(problem, F))
-        self._F = spectral.fewer_rows(F, rate, self._boxed)
+        lean = problem.goal.optimize == "effort" or problem.goal.form == "euclidean"
+        box = capped(problem, (1.1 if lean else ROWS_PREMIUM) * effort_of(problem, F))
+        self._F, self._boxed = spectral.fewer_rows(F, rate, box), box if self._choosy else problem
 
     def _work(self, share: float) -> float:
         restarts = self._search.settings.search.restarts
@@ -142,28 +145,32 @@ class _Contracting:
         found = quadratic.find_ellipsoid(search, problem, self._work(share), self._F)
         if (found is None or found.rate <= problem.rate) and self._may_resort:
             found = quadratic.by_lmi(search, problem) or found
-        if found is not None and found.rate > problem.rate:
-            found = self._useful(found)
         search.ellipsoid = found
+        if found is None or found.rate <= problem.rate:
+            return
+        # A proof first, in case time runs out.
         if self._may_resort:
             quadratic.hold(search, problem, found)
-        elif found is not None and problem.goal.form != "euclidean":
+        else:
             quadratic.prove_weaker(search, HEAD_START, found)
+        if len(problem.A) > 1:
+            self._refine(found)
 
-    def _useful(self, found: Ellipsoid) -> Ellipsoid:
-        """With small gains and some rate to spare, as a guide must have."""
+    def _refine(self, found: Ellipsoid) -> None:
+        """To small gains and the best rate for them, as a guide and a yardstick must have."""
         search, problem = self._search, self._problem
-        if len(problem.A) == 1:
-            return found
         if problem.rate and is_tunable(problem):
             found = quadratic.with_least_effort(search, problem, found, 0.1)
         effort = effort_of(problem, found.F)
         found = quadratic.with_best_rate(search, capped(problem, effort), found, 0.03)
-        if self._may_resort and problem.goal.optimize != "rate":
+        if not self._may_resort:
+            search.ellipsoid = found
+        elif not quadratic.hold(search, problem, found) or not self._choosy:
+            return
+        if self._choosy and problem.goal.optimize != "rate":
             self._boxed = capped(problem, effort * POLYTOPE_PREMIUM)
-        if self._may_resort and not problem.rate:
+        if self._choosy and not problem.rate:
             self._boxed = replace(self._boxed, rate=found.rate / POLYTOPE_PREMIUM)
-        return found
 
     def _starts(self) -> Iterator[Start]:
         search, cone = self._search, self._search.settings.cone

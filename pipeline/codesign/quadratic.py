@@ -77,7 +77,7 @@ def with_least_effort(search: Search, problem: Problem, ellipsoid: Ellipsoid, ac
     needed, low = problem.rate * SPARE, effort_of(problem, least_gains(problem))
     with search.meter.within(SHAPING_WORK * _patience(accuracy)):
         trial = low
-        while (high := effort_of(problem, ellipsoid.F)) > low * (1 + accuracy) and trial >= 1e-9 * high * bool(trial):
+        while effort_of(problem, ellipsoid.F) > low * (1 + accuracy):
             found = shaped(capped(problem, trial), ellipsoid, search.meter, needed, accuracy / 4)
             if found.rate > needed:
                 ellipsoid = found
@@ -88,9 +88,7 @@ def with_least_effort(search: Search, problem: Problem, ellipsoid: Ellipsoid, ac
 
 
 def with_best_rate(search: Search, problem: Problem, ellipsoid: Ellipsoid, accuracy: float) -> Ellipsoid:
-    with search.meter.within(SHAPING_WORK * _patience(accuracy)):
-        return shaped(problem, ellipsoid, search.meter, np.inf, accuracy)
-    return ellipsoid
+    return shaped(problem, ellipsoid, search.meter, np.inf, accuracy, SHAPING_WORK * _patience(accuracy))
 
 
 def _patience(accuracy: float) -> float:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..certification.ball_rounding import certify_ball
-from ..certification.budget import Budget
 from ..certification.decay import reweigh
 from ..certification.ellipsoid import Ellipsoid
 from ..certification.padding import padded
@@ -67,16 +67,14 @@ class Search(Loop):
         goal, tolerances = start.point.problem.goal, self.settings.tolerances
         if goal.monotone or goal.has_port or self.settings.search.method == "paper":
             return False
+        tick = partial(self.meter.charge, 0.0)
         with contextlib.suppress(np.linalg.LinAlgError, ZeroDivisionError):
-            if (met := reweigh(start.point)) and (proved := certify_ball(met, tolerances.optimum, self._tick_clock)):
+            if (met := reweigh(start.point)) and (proved := certify_ball(met, tolerances.optimum, tick)):
                 self.attempts += 1
                 self._record(start.name, Reached(met, met.K, met.margin))
                 self.best = Reached(proved[1], met.K, met.margin, proved[0])
                 return True
         return False
-
-    def _tick_clock(self) -> None:
-        Budget.tick(self.meter)
 
     def pad(self, reached: Reached, p: int) -> bool:
         """Make that the best, with its certificate padded to p rows; false if it cannot be."""

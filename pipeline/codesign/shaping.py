@@ -40,30 +40,33 @@ def first_axes(problem: Problem, F: Array) -> Ellipsoid:
     return max(rated, key=lambda ellipsoid: ellipsoid.rate)
 
 
-def shaped(problem: Problem, start: Ellipsoid, meter: Meter, enough: float, accuracy: float) -> Ellipsoid:
+def shaped(
+    problem: Problem, start: Ellipsoid, meter: Meter, enough: float, accuracy: float, work: float = np.inf
+) -> Ellipsoid:
     """The fastest ellipsoid found, to about that relative accuracy; or the first whose rate is above `enough`."""
     F = np.clip(start.F, problem.lower, problem.upper)
     best = now = Ellipsoid(start.K, F, ellipsoid_rate(problem, start.K, F))
     goal = enough if np.isfinite(enough) else 0.0
     blur, logarithms = 0.1 * max(abs(now.rate), abs(goal), 1e-9), None
-    for _ in range(ROUNDS):
-        if best.rate > enough:
-            break
-        try:
-            round_ = _Round(problem, now, logarithms, blur, enough, meter)
-            gained, now, logarithms = round_.run()
-        except np.linalg.LinAlgError:
-            break
-        if not has_full_rank(now.K):
-            break
-        best = max(best, now, key=lambda ellipsoid: ellipsoid.rate)
-        if gained < 0.1 * blur:
-            # Softening hides a few times the blur, and no more.
-            if blur < accuracy * abs(now.rate) or now.rate + 8 * blur < goal:
+    with meter.within(work):
+        for _ in range(ROUNDS):
+            if best.rate > enough:
                 break
-            blur /= 4
-        elif gained > 20 * blur:
-            blur = min(2 * blur, max(blur, 0.1 * abs(now.rate)))
+            try:
+                round_ = _Round(problem, now, logarithms, blur, enough, meter)
+                gained, now, logarithms = round_.run()
+            except np.linalg.LinAlgError:
+                break
+            if not has_full_rank(now.K):
+                break
+            best = max(best, now, key=lambda ellipsoid: ellipsoid.rate)
+            if gained < 0.1 * blur:
+                # Softening hides a few times the blur, and no more.
+                if blur < accuracy * abs(now.rate) or now.rate + 8 * blur < goal:
+                    break
+                blur /= 4
+            elif gained > 20 * blur:
+                blur = min(2 * blur, max(blur, 0.1 * abs(now.rate)))
     return best
 
 

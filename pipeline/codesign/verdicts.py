@@ -34,6 +34,7 @@ class Ending(Enum):
     OUT_OF_TIME = "reached its time limit"
     SPENT = "did the work that it was allowed"
     BROKEN = "stopped as the solver broke"
+    SINGULAR = "met a matrix that is singular in floating point"
     INTERRUPTED = "was interrupted"
     STILL_IMPROVING = "was still gaining at its last try, so there may be no optimum"
 
@@ -94,6 +95,9 @@ def _notes(search: Search, certificate: Certificate) -> Iterator[str]:
         if search.hopeless:
             why = f"A polyhedral norm would need about {search.hopeless:,} rows"
         yield f"{why}, so the proof uses a euclidean one. To insist on a polyhedral norm, set goal.form: max."
+    elif goal.optimize == "rate" and certificate.form != "euclidean" and search.ellipsoid and certificate.rate:
+        if (rate := search.ellipsoid.rate * search.problem.units.rate) > 1.05 * certificate.rate:
+            yield f"In floating point a euclidean norm reaches a rate of {rate:.3g}: try goal.form: euclidean."
     elif (
         search.settings.cone.p is None
         and certificate.rate is not None
@@ -134,6 +138,9 @@ def _failed(loop: Search, ending: Ending) -> str:
             f"{loop.ellipsoid.rate * loop.problem.units.rate:.2g}), which does not prove that there is none: leave "
             "goal.form out, since a polytope can succeed where no ellipsoid does."
         )
+    if ending is Ending.SINGULAR:
+        remedy = LET_US_SEARCH if loop.problem.system.K else "try another seed"
+        return f"The search {ending.value}, which proves nothing: {remedy}."
     if loop.hopeless and not loop.attempts and ending is Ending.FINISHED:
         return (
             f"The oscillations are so lightly damped that a polyhedral norm would need about {loop.hopeless:,} rows, "
@@ -168,7 +175,7 @@ def _candidate(search: Search, certificate: Certificate | None) -> Candidate | N
         found = Candidate(ellipsoid.K, ellipsoid.F, ellipsoid.rate - search.problem.rate, ellipsoid.K, "euclidean")
     else:
         return None
-    K, F = found.K / units.states, found.F * units.gains if search.problem.system.controller else None
+    K, F = found.K / units.states, found.F * units.gains if found.F is not None and found.F.size else None
     if certificate is not None:
         K, F = certificate.K.floats(), certificate.F.floats() if certificate.F else None
     return replace(found, K=K, F=F, start_K=found.start_K / units.states)

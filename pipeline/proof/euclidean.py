@@ -13,6 +13,7 @@ is semidefinite. For a single product the best μ loses nothing (Petersen's lemm
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import flint
@@ -27,7 +28,7 @@ def products(directions: Sequence[Matrix], n: int) -> tuple[Matrix, Matrix]:
 
     A direction is its pivot columns times the non-zero rows of its reduced echelon form, which is unique.
     """
-    b, c, count = {}, {}, 0
+    b, c, count = dict[tuple[int, int], Fraction](), dict[tuple[int, int], Fraction](), 0
     for D in directions:
         rows, columns = (sorted({at[axis] for at in D.entries}) for axis in (0, 1))
         if not rows:
