@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_STATES, MAX_LINKS = 100_000, 1_000_000
-MOST_SECONDS, MOST_SAMPLES = 120.0, 400
+MOST_SECONDS, MOST_SAMPLES, MOST_VALUES = 120.0, 400, 5_000_000
 STARTS, SHOWN_OUTPUTS = 3, 100
 HORIZON = 20.0
 # An implicit method pays once the horizon is this many of the fastest time constants, while its LU stays small.
@@ -115,7 +115,8 @@ def simulate_network(certificate: NetworkCertificate, settings: SimulationSettin
     try:
         with np.errstate(all="ignore"):
             loop = NetworkLoop(certificate, settings.radius, rng)
-            times = np.linspace(0, settings.horizon or HORIZON * loop.time_unit, min(settings.samples, MOST_SAMPLES))
+            samples = min(settings.samples, MOST_SAMPLES, MOST_VALUES // states)
+            times = np.linspace(0, settings.horizon or HORIZON * loop.time_unit, samples)
             starts = loop.starts(STARTS, rng)
             shown = np.unique(np.linspace(0, len(network.outputs.node) - 1, SHOWN_OUTPUTS).astype(int))
             experiments = tuple(

@@ -88,6 +88,6 @@ def test_an_interruption_ends_the_designs(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("kmono.pipeline.codesign.design._search", interrupt)
+    monkeypatch.setattr("kmono.pipeline.codesign.design.prove_impossible", interrupt)
     result = certify_network(assemble([parse_system(SPRING), parse_system(SPRING)], np.eye(2)), Settings())
     assert (result.status, result.interrupted) == ("not_found", True)
