@@ -187,9 +187,10 @@ class _Blocks:
         if block == "P":
             if i < problem.fed and j not in self._feedback:
                 self._feedback[j] = (K @ maps.Bf[j]) @ F @ maps.Cf[j]
-            moved = self._dK @ self._closed[i] + K @ problem.A[i]
+            moved: Affine = self._dK @ self._closed[i] + K @ problem.A[i]
             return moved + self._feedback[j] if i < problem.fed else moved
         read = maps.Cf[j] if block == "H" else maps.Dy[i]
+        image: Affine
         if block == "G":
             image, driven = self._move.Q @ point.G[i] + K @ maps.B[i], K @ maps.Bf[j]
         else:

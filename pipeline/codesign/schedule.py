@@ -97,6 +97,7 @@ class Schedule:
         for _ in self._problem.goal.forms * suits:
             yield from self._make("orthant", partial(starts.given, K=Matrix.of_floats(np.diag(signs))), None)
         if not self._tunable:
+            cones: list[tuple[str, Callable[[Draw], Point | None]]]
             cones = [("modal", partial(starts.modal, most=self._problem.n)), ("chain", starts.lags)]
             # One matrix's own modes lose nothing; those of a mean rarely suit every part.
             cones.insert(0 if len(self._problem.A) > 1 else 2, ("parts", partial(self._product, square=True)))
@@ -108,8 +109,10 @@ class Schedule:
 
     def _padded(self, draw: Draw) -> Point | None:
         few = self._solve(draw.problem, None)
-        if few is None or draw.p is None or few.point.p >= draw.p:
-            return few and draw.sized(few.point)
+        if few is None:
+            return None
+        if draw.p is None or few.point.p >= draw.p:
+            return draw.sized(few.point)
         return padded(few.point, draw.p, draw.rng, draw.budget)
 
     def _solve(self, problem: Problem, p: int | None) -> Reached | None:
