@@ -150,7 +150,9 @@ class Schedule:
                 yield Start("given", self._shaken(starts.given(self._draw(None), K)), FIRST_MARGIN)
 
     def _random(self, p: int | None) -> Iterator[Start]:
-        return self._make("random", starts.random, p)
+        for start in self._make("random", starts.random, p):
+            # More states bring more local minima for the first margin to smooth away.
+            yield replace(start, margin=start.margin * min(max(self._problem.n / 12, 1), 2.5))
 
     def _make(
         self,
