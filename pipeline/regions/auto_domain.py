@@ -90,7 +90,7 @@ class Grower:
         if not steered and decay <= max(least, 1e-13 * family.speed):
             site.failure = _too_slow(family.closed(F)[0], least)
             return False
-        shaper = Shaper(local, self.center, family, self.room, site.budget.tick)
+        shaper = Shaper(local, self.center, family, self.room, site.pace)
         decay = decay if decay > 0 else 0.1 * family.speed
         forms = [f for f in forms_of(site) if f == "euclidean" or goal.form or len(widths) <= MOST_POLYTOPE_STATES]
         # A field that is not at rest for every parameter needs more of the rate.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,9 +15,8 @@ from scipy import linalg
 from ..exact.rational import Array
 from ..model.system import Form
 from .balls import Ball, Family, Room, growth, largest
-from .descent import descend
+from .descent import Tick, descend
 
-Tick = Callable[[], None]
 BARRIERS = (0.1, 0.02, 0.004, 0.002)
 STEPS = 60
 ACTIVE = 40

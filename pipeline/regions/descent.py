@@ -11,6 +11,8 @@ from autograd import value_and_grad
 
 from ..exact.rational import Array
 
+# Raises OutOfTime at the time limit. It may return true before that, to ask for an early end.
+Tick = Callable[[], bool | None]
 MEMORY = 30
 # The steps end once this many together have gained less than the tolerance.
 PATIENCE = 8
@@ -20,7 +22,7 @@ def descend(
     cost: Callable[[Any], Any],
     size: int,
     steps: int,
-    tick: Callable[[], None],
+    tick: Tick,
     tolerance: float = 1e-3,
     enough: Callable[[Array], bool] = lambda _: False,
 ) -> Array:
@@ -31,7 +33,8 @@ def descend(
     gradient, values = with_gradient(x)[1], [value]
     history: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
     for _ in range(steps):
-        tick()
+        if tick():
+            break
         direction = -_scaled(gradient, history)
         step = direction * min(1.0, (0.5 if history else 0.05) / max(np.abs(direction).max(), 1e-300))
         for _ in range(25):

@@ -178,7 +178,7 @@ class Fitter:
     def _shape_all(self, jacobian: Enclosure, start: Ball, spare: float, rate: float) -> None:
         site, forms = self.site, forms_of(self.site)
         family = family_of(site, jacobian)
-        ellipsoid = grown(family, self.room, start, spare * rate, False, site.budget.tick)
+        ellipsoid = grown(family, self.room, start, spare * rate, False, site.pace)
         if "euclidean" in forms:
             self._round(jacobian, ellipsoid)
         if "max" in forms and len(ellipsoid.T) <= MOST_HULL_STATES and spare > 1.05:

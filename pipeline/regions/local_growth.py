@@ -7,7 +7,7 @@ is reshaped against that, the Taylor models are made anew, and so on.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -23,7 +23,7 @@ from ..model.system import Form
 from ..vertices.expansion import LocalJacobian
 from .balls import Ball, Family, Room, growth, largest, reach, size_of
 from .barrier import BLUR
-from .descent import descend
+from .descent import Tick, descend
 
 ROUNDS = 8
 STEPS = 40
@@ -43,7 +43,7 @@ class Terms:
 
 class Shaper:
     def __init__(
-        self, local: LocalJacobian, center: Mapping[str, Fraction], family: Family, room: Room, tick: Callable[[], None]
+        self, local: LocalJacobian, center: Mapping[str, Fraction], family: Family, room: Room, tick: Tick
     ) -> None:
         self.local, self.center, self.family, self.room, self.tick = local, center, family, room, tick
         self.constant, self.columns, self.rows = (M.floats() for M in (local.constant, local.columns, local.rows))
@@ -98,7 +98,7 @@ class Shaper:
             before, score = top, float(room.size(form, ball.T / max(load, 1.0)))
             if score > top:
                 best, top = ball.scaled(1 / max(load, 1.0)), score
-            if turn == ROUNDS - 1 or (turn > 1 and top - before < PROGRESS):
+            if turn == ROUNDS - 1 or self.tick() or (turn > 1 and top - before < PROGRESS):
                 break
             size, moved = family.near(ball, rate)
 

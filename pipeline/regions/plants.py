@@ -56,6 +56,7 @@ def design_plant(system: System, settings: Settings, progress: Progress | None =
                 found = Fitter(site).fit()
             else:
                 found = search_cells(site, placed(system, None, site.laws), site.enclosure())
+            ending = verdicts.Ending.OUT_OF_TIME if site.hurried else ending
         except OutOfTime:
             ending = verdicts.Ending.OUT_OF_TIME
         except KeyboardInterrupt:

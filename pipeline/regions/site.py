@@ -54,6 +54,7 @@ class Site:
     searches: list[Design] = field(default_factory=list)
     offers: list[Offer] = field(default_factory=list)
     failure: str = ""
+    hurried: bool = False
 
     @property
     def plant(self) -> Equations:
@@ -82,6 +83,12 @@ class Site:
         goal = self.system.goal
         unasked = goal.optimize is None and (self.settings.search.polish or self.plant.auto_domain)
         return self.point is not None and goal.decays and (goal.optimize == "region" or unasked)
+
+    def pace(self) -> bool:
+        """Whether to stop enlarging a ball that is not yet proved, so that the time that is left can prove it."""
+        self.budget.tick()
+        self.hurried |= not self.offers and self.budget.elapsed > self.settings.search.max_seconds / 2
+        return self.hurried and not self.offers
 
     def enclosure(self, domain: Mapping[str, Range] | None = None) -> Enclosure:
         system = placed(self.system, domain, self.laws)
