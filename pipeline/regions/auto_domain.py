@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 import flint
 import numpy as np
@@ -20,7 +20,7 @@ from ..proof.extent import Extent, faces
 from ..proof.local_decay import decays
 from ..vertices.boxes import ends_of, narrowed, range_of
 from ..vertices.closure import Closure
-from ..vertices.expansion import LocalJacobian
+from ..vertices.expansion import Expansion, LocalJacobian
 from .balls import Ball
 from .exact_balls import short_gains, short_rows, square
 from .given_domain import Fitter
@@ -119,10 +119,14 @@ class Grower:
         inputs = Closure(site.system, bare.F, self.point).inputs_at(site.center)
         center = self.center | {name: values.middle for name, values in inputs.items()}
 
+        @cache
+        def expanded(radius: Fraction) -> Expansion | None:
+            return local.expansion(bare.K * (1 / radius), bare.F, form, center)
+
         def holds(radius: float, rate: Fraction = rate) -> bool:
             site.budget.tick()
             with flint.ctx.workprec(PRECISION):
-                expansion = local.expansion(bare.K * (1 / significant(radius, 4)), bare.F, form, center)
+                expansion = expanded(significant(radius, 4))
                 return expansion is not None and decays(expansion, form, rate * Fraction(1001, 1000))
 
         extent = Extent(bare, ())
