@@ -38,7 +38,7 @@ def prove(network: Network, bounds: Derivatives, nodes: tuple[Certificate, ...],
             limit = claim
         monotone = is_monotone(network, nodes, bounds)
         certificate = NetworkCertificate(network, nodes, fit.theorem, fit.scalings, claim, limit, monotone)
-        check_network(certificate, bounds)
+        check_network(certificate, bounds, claims.loads)
     except Rejected:
         return None
     return certificate

@@ -17,9 +17,10 @@ import numpy as np
 from ..certification.decimals import round_down, significant
 from ..exact.rational import ZERO, Array, Vector, decimal
 from ..model.network import LARGEST
+from ..model.system import Form
 from ..proof.certificate import Certificate
 from ..proof.network_certificate import Profile, Span, Stability
-from ..proof.network_claims import has_one_row, is_cascade, levels_out
+from ..proof.network_claims import has_one_row, is_cascade, levels_out, longest_axis
 from ..proof.network_rows import LEAST_WEIGHT, MOST_WEIGHT, Load, Rows
 from .resolvent import Linearised, Overflow, Resolvent, Solver, has_choices
 from .rough import rough_links
@@ -41,15 +42,16 @@ def fits(nodes: tuple[Certificate, ...], counts: list[int]) -> bool:
     return sum(node.K.shape[0] ** 2 * count for node, count in zip(nodes, counts, strict=True)) <= MOST_ENTRIES
 
 
-def units_of(node: Certificate, form: str) -> Vector:
+def units_of(node: Certificate, form: Form) -> Vector:
     """The weights of a node's own distance: its certificate's, in a unit that makes that of one state |δx|."""
     sizes = abs(node.K.floats()).max(axis=1)
     sizes[sizes == 0] = 1
     weights = 1 / sizes if form == "sum" else sizes
     if node.weights is not None and node.form == form:
         weights = np.array(node.weights, dtype=float)
-    weights = weights / (weights * sizes).max() if form == "sum" else weights * (sizes / weights).max()
-    return tuple(significant(weight, 15) for weight in weights)
+    unit = tuple(significant(weight, 15) for weight in weights)
+    length = longest_axis(node.K, unit, form)
+    return tuple(entry / length if form == "sum" else entry * length for entry in unit)
 
 
 class Search:

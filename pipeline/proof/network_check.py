@@ -10,6 +10,7 @@ The claims that give each node weights of its own are checked in `network_claims
 
 from __future__ import annotations
 
+import operator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -38,15 +39,20 @@ from .network_values import check_groups
 FEEDTHROUGH = "has an output that reads an input at once, which makes the links an algebraic loop: add a fast lag"
 
 
-def check_network(certificate: NetworkCertificate, bounds: Derivatives | None = None) -> None:
-    """Return only if every claim of the certificate holds. `bounds` are the network's `derivatives`, if at hand."""
+def check_network(
+    certificate: NetworkCertificate, bounds: Derivatives | None = None, loads: Loads | None = None
+) -> None:
+    """Return only if every claim of the certificate holds.
+
+    To save work, `bounds` may be the network's `derivatives`. `loads` is used only if it was made of the same parts.
+    """
     network, nodes = certificate.network, certificate.nodes
     _check_nodes(network, nodes)
     if certificate.claim is None and certificate.stability is None:
         raise Rejected("the certificate claims no stability")
     bounds = bounds or derivatives(network)
     if certificate.claim is not None:
-        _check_scaled_supplies(certificate, bounds, certificate.claim)
+        _check_scaled_supplies(certificate, bounds, certificate.claim, loads)
     elif certificate.limit is not None:
         raise Rejected("a `limit` has no place without a `claim`")
     if certificate.nodewise is not None:
@@ -99,6 +105,7 @@ class Loads:
 
     def __init__(self, network: Network, bounds: Derivatives, form: Form, scalings: Scalings) -> None:
         self._network, self._links = network, scaled_links(network, bounds, form, scalings.exponents)
+        self.parts = network, bounds, form, scalings
         self._receiving, self._sending = network.sides(form)
         self._mantissas, self._margin = scalings.mantissas, rounding_margin(bounds.links)
         # With one kind and one port every r has the same shape, so that one product serves all.
@@ -157,7 +164,9 @@ def _check_nodes(network: Network, nodes: tuple[Certificate, ...]) -> None:
             raise Rejected(f"the certificate of `{kind.name}` {why}")
 
 
-def _check_scaled_supplies(certificate: NetworkCertificate, bounds: Derivatives, claim: Claim) -> None:
+def _check_scaled_supplies(
+    certificate: NetworkCertificate, bounds: Derivatives, claim: Claim, loads: Loads | None
+) -> None:
     network, scalings, limit, form = (
         certificate.network,
         certificate.scalings,
@@ -171,7 +180,8 @@ def _check_scaled_supplies(certificate: NetworkCertificate, bounds: Derivatives,
         raise Rejected("the claim is for another scale than the network's")
     if limit is not None and limit.scale * network.scale < 0:
         raise Rejected("the limit is for scales of the other sign than the network's")
-    loads = Loads(network, bounds, form, scalings)
+    if loads is None or not all(map(operator.is_, loads.parts, (network, bounds, form, scalings))):
+        loads = Loads(network, bounds, form, scalings)
     for each in (claim, limit):
         if each is not None:
             _check_claim(certificate, bounds, loads, each)

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..exact.rational import ZERO, Array, Vector
+from ..exact.rational import ZERO, Array, Matrix, Vector
 from ..model.network import LARGEST
+from ..model.system import Form
 from .check import Rejected
 from .network_certificate import Gain, Profile, Stability, Transient
 from .network_rows import Rows
@@ -100,6 +101,13 @@ def check_transient(rows: Rows, transient: Transient) -> None:
         raise Rejected("the transient's overshoot is larger than claimed")
 
 
+def longest_axis(K: Matrix, unit: Vector, form: Form) -> Fraction:
+    """The largest distance that a change of 1 in a single state makes. With one state, the distance is that × |δx|."""
+    if form == "sum":
+        return max(abs(K).T.times(unit))
+    return max(abs(entry) / unit[row] for (row, _), entry in K.entries.items())
+
+
 def spread_of(rows: Rows, profile: Profile, units: tuple[Vector, ...]) -> Fraction:
     """The largest w / u over the least, exactly."""
     sizes = {block.group.kind: block.shape[0] for block in rows.blocks}
@@ -107,6 +115,8 @@ def spread_of(rows: Rows, profile: Profile, units: tuple[Vector, ...]) -> Fracti
         raise Rejected("each kind must have one unit for each row of its K")
     if not all(ZERO < entry <= LARGEST for unit in units for entry in unit):
         raise Rejected("the units must be positive, and at most 1e100")
+    if any(longest_axis(block.K, units[block.group.kind], rows.form) != 1 for block in rows.blocks):
+        raise Rejected("each kind's units must make the longest distance along a state's axis 1")
     ratios = [
         Fraction(float(end)) / unit
         for block in rows.blocks

@@ -96,6 +96,7 @@ class Block:
     def __init__(self, network: Network, node: Certificate, group: Group, form: Form, start: int) -> None:
         certificates = group.corners or (node,)
         self.group, self.corners = group, [Corner(corner, form) for corner in certificates]
+        self.K = node.K
         self.shares, self._error = shares_of(network, group)
         self.shape = (node.K.shape[0], len(group.members))
         self.place = slice(start, start + self.shape[0] * self.shape[1])

@@ -115,6 +115,14 @@ def values_of(network: Network, group: Group, name: str) -> Array:
 
 def check_groups(network: Network, nodes: tuple[Certificate, ...], groups: tuple[Group, ...]) -> None:
     """Each node is in one group, of its kind, whose ranges hold its values and whose corners are for those ranges."""
+    for kind in network.kinds:
+        for name, values in kind.parameters.items():
+            declared = kind.system.plant.parameters if isinstance(kind.system.plant, Equations) else {}
+            if (
+                name not in declared
+                or ((values < float(declared[name][0])) | (values > float(declared[name][1]))).any()
+            ):
+                raise Rejected(f"a value of {quote(name)} lies outside any range that {quote(kind.name)} declares")
     seen = np.zeros(network.nodes, bool)
     for group in groups:
         members = group.members
@@ -139,8 +147,8 @@ def _check_group(network: Network, node: Certificate, group: Group) -> None:
         if network.values != "own" or name not in declared or name not in kind.parameters:
             raise Rejected(f"the nodes of {quote(kind.name)} have no values of their own for {quote(name)}")
         (least, most), values = declared[name], values_of(network, group, name)
-        if not float(least) <= values.min() <= values.max() <= float(most):
-            raise Rejected(f"a value of {quote(name)} is missing, or lies outside the range of its kind")
+        if np.isnan(values).any():
+            raise Rejected(f"a value of {quote(name)} is missing")
         below, above = reach(values, least, most)
         if not least <= low <= below <= above <= high <= most:
             raise Rejected(f"a value of {quote(name)} lies outside the range of its group")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from scipy import sparse
@@ -63,7 +64,7 @@ def is_confined(system: System) -> bool:
     plant = system.plant
     if isinstance(plant, Equations) and (plant.constraints or any(name in plant.domain for name in plant.inputs)):
         return True
-    return scope_of(system, None).name == "domain"
+    return scope_of(replace(system, goal=replace(system.goal, port=True)), None).name == "domain"
 
 
 def _kinds(network: Network) -> str:

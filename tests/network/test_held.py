@@ -172,6 +172,12 @@ def test_a_platoon_has_the_gain_of_its_geometric_series(certify, size, scale):
     assert result.transient[0] > 0.03 and result.transient[1] < 30
 
 
+def test_the_distance_of_one_state_is_the_same_on_any_cone(linear, certify):
+    result = certify([linear([[-1]], [[1]], [[1]], K=[[1]] * 6), lag(-1)], [[0, 0], [20, 0]])
+    (rate, overshoot), t = result.transient, np.linspace(0, 20, 200)
+    assert ((1 + 20 * t) * np.exp((rate - 1) * t)).max() <= overshoot
+
+
 def test_a_gain_that_overflows_is_null(certify):
     result = certify(lag(-1), sparse.eye_array(400, k=-1), scale=10)
     document = json.loads(json.dumps(result.document(), allow_nan=False))

@@ -168,7 +168,9 @@ def test_what_the_theorems_do_not_take_is_refused_by_name(keys, words):
         own(node("-x + u", **keys), values="range")
 
 
-@pytest.mark.parametrize("keys", [{"domain": {"u": [-1, 1]}}, {"constraints": ["x <= 2"]}])
+@pytest.mark.parametrize(
+    "keys", [{"domain": {"u": [-1, 1]}}, {"constraints": ["x <= 2"]}, {"domain": {"x": [0, 1]}, "output": "x^2"}]
+)
 def test_a_bound_on_a_node_limits_the_scope(keys):
     result = own(node("-x + tanh(u)", **keys), values="range", settings={"scale": 0.1})
     assert result.scope.name == "domain" and "inside its domain" in result.reason

@@ -116,6 +116,8 @@ DAMAGE = {
     "a faster transient": ((*TRANSIENT, "rate"), lambda x: x * MORE),
     "a smaller overshoot": ((*TRANSIENT, "overshoot"), lambda x: x * NEARLY),
     "negative units": ((*TRANSIENT, "units"), lambda _: ((Fraction(-1),),)),
+    "other units": ((*TRANSIENT, "units"), lambda _: ((Fraction(2),),)),
+    "an undeclared value": (VALUES, lambda values: values | {"c": np.zeros(3)}),
     "no units": ((*TRANSIENT, "units"), lambda _: ()),
     "the other theorem": (("nodewise", "theorem"), lambda _: "out_degree"),
     "a missing group": (GROUPS, lambda groups: groups[1:]),
@@ -148,6 +150,15 @@ def test_a_damaged_certificate_is_rejected(held, damage):
     path, to = DAMAGE[damage]
     with pytest.raises(Rejected):
         verify_network(changed(held, *path, to=to))
+
+
+def test_values_must_lie_in_the_range_that_is_proved(certify):
+    system = parse_system({"dynamics": {"x": "-a*x"}, "parameters": {"a": [1, 3]}, "B": 1, "C": 1})
+    certificate = changed(
+        certify(system, W, scale=0.1).certificate, *VALUES, to=lambda _: {"a": np.array([-5, 3, 2.0])}
+    )
+    with pytest.raises(Rejected, match="outside any range"):
+        verify_network(changed(certificate, "network", "values", to=lambda _: "own"))
 
 
 def test_nodes_of_two_rows_may_claim_no_gap_and_no_endless_range(masses):
