@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ..errors import InputError
 from ..exact.definitions import Definitions, in_order
-from ..exact.expression import RESERVED, TIME, calls, names, parse_expression
+from ..exact.expression import RESERVED, TIME, Number, calls, names, parse_expression
 from ..messages import quote
 from ..model.system import EXACT, Equations, Function
 from .keys import Section
@@ -40,6 +40,11 @@ def declare_equations(top: Section, dynamics: Section, parameters: Parameters) -
     with top.at("inputs"):
         for name in inputs:
             _declare(roles, name, "an input")
+    for name in sorted(parameters.with_pi.keys() & roles.keys()):
+        raise InputError(
+            f"{quote(parameters.with_pi[name])} may use only parameters, and {quote(name)} is {roles[name]} here; "
+            "rename that, or move the formula to `definitions`"
+        )
     called = dict.fromkeys(map(parse_name, functions))
     known = dict.fromkeys([*(name for name in roles if name not in called), *[TIME] * (TIME not in called)])
 
@@ -56,6 +61,8 @@ def declare_equations(top: Section, dynamics: Section, parameters: Parameters) -
             spans[name], declared[name] = _function(functions.section(key, FUNCTION_KEYS), parameters)
         else:
             bodies[name] = functions.need(key, lambda body: expression(body, known | {"s": None}))
+            with functions.at(key):
+                _check_argument(bodies[name], known.keys() - parameters.names.keys())
     plant = Equations(
         {state: dynamics.need(key, expression) for key, state in zip(dynamics, states, strict=True)},
         parameters.ranges,
@@ -80,7 +87,10 @@ def parse_expressions(value: object, plant: Equations) -> tuple[str, ...]:
     """A list of them in the plant's names, such as its outputs."""
     texts = tuple(map(source, items(list(value.values()) if isinstance(value, Mapping) else value)))
     for text in texts:
-        checked(text, names_of(plant), [*plant.functions, *plant.bodies], _ADVICE)
+        tree = checked(text, names_of(plant), [*plant.functions, *plant.bodies], _ADVICE)
+        # 0 is a row of zeros in C. Any other is what a list makes of 0,5.
+        if isinstance(tree, Number) and tree.value:
+            raise InputError(f"the output {quote(text)} is only a number; if it follows a decimal comma, write a point")
     return texts
 
 
@@ -95,6 +105,16 @@ def _declare(roles: dict[str, str], name: str, role: str) -> None:
     if name in roles:
         raise InputError(f"{quote(name)} is already {roles[name]}")
     roles[name] = role
+
+
+def _check_argument(body: str, moving: set[str]) -> None:
+    """With `f: tanh(x)`, f(y) would be tanh(x), which nobody means."""
+    used = names(parse_expression(body))
+    for name in () if "s" in used else sorted(used & moving):
+        raise InputError(
+            f"a function's argument is `s`, which this one lacks; write `s` for {quote(name)} if that is the "
+            "argument, or list the formula under `definitions`"
+        )
 
 
 def _function(section: Section, parameters: Parameters) -> tuple[Span, Function]:

@@ -63,6 +63,8 @@ class Parameters:
         self.spans: dict[str, Span] = {}
         self.derived: dict[str, str] = {}
         self.in_matrices = False
+        # Each spelling of pi that stands for the number in a formula which goes into the equations, and that formula.
+        self.with_pi: dict[str, str] = {}
         # Each parameter that has one value, as text without names.
         self._constants: dict[str, str] = {}
         with top.at("parameters"):
@@ -90,7 +92,7 @@ class Parameters:
         """A number or a formula in fixed parameters. An irrational one, such as pi/2, is rounded to a double."""
         if not _is_formula(value := self._bracketed(value)):
             return parse_number(value)
-        ends, _ = self._end(value)
+        ends, _ = self._end(value, own_pi=True)
         within_range(ends.middle)
         return decimal(float(ends.middle)) if ends.radius else ends.middle
 
@@ -102,12 +104,16 @@ class Parameters:
             if not _is_formula(cell):
                 raise
             try:
-                tree = checked(str(cell), self.names, (), "list it under `parameters`")
+                tree = checked(str(cell), self.names, self.functions, "list it under `parameters`")
             except InputError as other:
                 raise other if self.names else error from None
         self.in_matrices |= not names(tree).isdisjoint(self.names)
         ends = value_of(text) if (text := self._closed(tree)) else None
-        return within_range(ends.middle) if ends and not ends.radius else str(cell).strip()
+        return within_range(ends.middle) if ends and not ends.radius else self._for_equations(cell, tree)
+
+    def _for_equations(self, formula: object, tree: Expression) -> str:
+        self.with_pi |= dict.fromkeys(sorted(names(tree) - self.names.keys()), text := str(formula).strip())
+        return text
 
     def _bracketed(self, value: object) -> object:
         """Where a value must be finite, `inf` or `NaN` can only be the parameter of that name."""
@@ -124,9 +130,9 @@ class Parameters:
         if isinstance(value, list | tuple | np.ndarray) or (isinstance(value, str) and value.lstrip().startswith("[")):
             span = self.span(value)
         elif _is_formula(value) and not _is_constant(tree := self._checked(str(value)), self.functions):
-            text = None if calls(tree) & self.functions else self._closed(tree)
+            text = self._closed(tree)
             if text is None or value_of(text).radius:
-                self.derived[name] = str(value).strip()
+                self.derived[name] = self._for_equations(value, tree)
                 self._constants |= {name: text} if text else {}
                 return
             span = self._between(value, value)
@@ -141,8 +147,10 @@ class Parameters:
         return checked(text, self.names, self.functions, advice)
 
     def _closed(self, tree: Expression) -> str | None:
-        """With each parameter's value in its place. None if one of them has no single value."""
-        if any(name in self.names and name not in self._constants for name in names(tree)):
+        """With the parameters' values in place. None if one has no single value, or a user's function is called."""
+        if calls(tree) & self.functions or any(
+            name in self.names and name not in self._constants for name in names(tree)
+        ):
             return None
 
         def change(node: Expression) -> Expression:
@@ -154,14 +162,17 @@ class Parameters:
             return text
         return None
 
-    def _end(self, value: object) -> tuple[Interval, str | None]:
-        """A number, ±inf, or a constant such as pi/2, which comes with its text if it is irrational."""
+    def _end(self, value: object, own_pi: bool = False) -> tuple[Interval, str | None]:
+        """A number, ±inf, or a constant such as pi/2, which comes with its text if it is irrational.
+
+        In version 1 of the format a parameter named pi does not shadow the number here. With `own_pi` it does.
+        """
         if not _is_formula(value):
             number = parse_extended(value)
             return Interval(number, number), None
         tree = self._checked(str(value))
-        text = str(value).strip() if names(tree) <= set(PI) else self._closed(tree)
-        if text is None or calls(tree) & self.functions:
+        text = str(value).strip() if _is_constant(tree, self.functions) and not own_pi else self._closed(tree)
+        if text is None:
             raise InputError(f"{quote(value)} has no single value; only numbers and fixed parameters may stand here")
         ends = value_of(text)
         return ends, None if ends.low == ends.high else text

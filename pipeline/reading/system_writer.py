@@ -10,6 +10,7 @@ from ..exact.expression import RESERVED, TIME, calls, names, parse_expression
 from ..exact.rational import Matrix, spell
 from ..model.system import EXACT, Bound, Controller, Equations, Goal, Range, System
 from .matrices import compact_document, dense_document
+from .names import DOTTED, words
 
 
 def system_document(system: System) -> dict[str, Any]:
@@ -74,7 +75,7 @@ def _equations(plant: Equations) -> dict[str, Any]:
     }
     point = plant.operating_point
     return {
-        "dynamics": dict(plant.dynamics),
+        "dynamics": _dynamics(plant),
         "definitions": dict(plant.definitions),
         "parameters": {name: _parameter(*typed(name, ends)) for name, ends in plant.parameters.items()},
         "functions": {**declared, **plant.bodies},
@@ -86,6 +87,14 @@ def _equations(plant: Equations) -> dict[str, Any]:
         "initial": _values(plant.initial),
         "conserved": plant.conserved,
     }
+
+
+def _dynamics(plant: Equations) -> dict[str, str]:
+    """Beside the time, the bare key `tdot` would be read as the derivative of a state t."""
+    texts = [plant.dynamics, plant.definitions, plant.outputs]
+    stems = {name: match[match.lastindex or 0] for name in plant.dynamics if (match := DOTTED.fullmatch(name))}
+    timed = TIME in stems.values() and TIME in words(texts) - {*plant.dynamics, *plant.parameters}
+    return {f"{name}'" if timed and stems.get(name) == TIME else name: text for name, text in plant.dynamics.items()}
 
 
 def _controller(controller: Controller, system: System) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 
+from kmono.pipeline.errors import InputError
 from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.model.field import evaluator, vector_field
 from kmono.pipeline.reading.system_file import parse_system
@@ -228,3 +229,30 @@ def test_functions_that_double_their_calls_meet_the_limit(refusal, monkeypatch):
 def test_a_parameter_may_be_named_like_infinity(read):
     plant = read(LAG + "parameters: {INF: 2, a: INF}\ninitial: {x: -INF}\ndomain: {x: [-9, INF]}").plant
     assert (plant.parameters["a"], plant.initial["x"], plant.domain["x"]) == ((2, 2), -2, (-9, None))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("dynamics: {x: 3*f(y) - x, y: 3*f(x) - y}\nfunctions: {f: -tanh(x)}", "functions.f.*write `s` for `x`"),
+        ("dynamics: {x: f(t - 1) - x}\nfunctions: {f: sin(t)}", "write `s` for `t`"),
+        ("dynamics: {x: (w - 1)*x, pi: -pi}\nparameters: {f: 1, w: 2*pi*f}", "`pi` is a state"),
+        ("dynamics: {x: w*x}\ndefinitions: {π: 0.1}\nparameters: {f: [1, 2], w: 2*π*f}", "`π` is a definition"),
+        ("dynamics: {pi: -pi}\nB: [[2*pi]]", "`pi` is a state"),
+        (DRIVEN + "outputs: [x*0,5]", "`5` is only a number.*decimal comma"),
+    ],
+)
+def test_what_would_be_read_with_another_meaning_is_refused(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text)
+
+
+def test_own_names_shadow_in_matrices_and_points(read):
+    assert at(read(LAG + "B: [[sat(2)]]\nfunctions: {sat: 5*s}"), [0], u1=1) == [10]
+    plant = read("dynamics: {x: pi - x}\nparameters: {pi: 0.1}\ninitial: {x: 2*pi}\ndomain: {x: [0, pi]}").plant
+    assert plant.initial == {"x": F(1, 5)} and float(plant.domain["x"][1]) == pytest.approx(math.pi)
+    assert at(read("dynamics: {x: f(x)}\nfunctions: {f: 2*a}\nparameters: {a: 3}"), [1]) == [6]
+
+
+def test_a_state_named_tdot_is_written_back_beside_the_time(read):
+    assert read("dynamics:\n  tdot': sin(t)\n  x: -x").state_names == ("tdot", "x")
