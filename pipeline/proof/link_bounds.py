@@ -102,7 +102,7 @@ def unit_room(network: Network, nodes: tuple[Certificate, ...], scale: Fraction)
         math.inf if room is None or not scale else math.nextafter(float(min(room / abs(scale), Fraction(10**300))), 0)
         for room in rooms
     ]
-    return np.array(bounds)[network.inputs.of_nodes(network.kind_of)]
+    return np.asarray(np.take(bounds, network.inputs.of_nodes(network.kind_of)))
 
 
 def counted_self_terms(bounds: Derivatives, room: Array) -> Array:
