@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..errors import InputError
 from ..exact.rational import Matrix
 from ..model.system import Equations
-from ..vertices.cells import enclose_cells, placed
+from ..vertices.cells import enclose_box, enclose_cells, placed
 from ..vertices.conservation import reduced
 from ..vertices.containment import contains
 from ..vertices.derive import enclose
@@ -38,7 +38,7 @@ def _derived(certificate: Certificate) -> Iterator[Enclosure]:
     stored, laws = certificate.jacobian, certificate.laws
     system = placed(certificate.system, certificate.domain, laws)
     if stored.cuts is None:
-        yield reduced(system, enclose(system), laws, stored.kept)
+        yield reduced(system, enclose_box(system), laws, stored.kept)
     if stored.maps and not stored.affine:
         yield reduced(system, enclose_cells(system, stored.cuts), laws, stored.kept)
 

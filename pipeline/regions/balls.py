@@ -37,7 +37,8 @@ class Ball:
 class Family:
     """The closed loops A[i] + Bf[i] F Cf[i], in the user's units. `speed` is their natural rate.
 
-    Unless `turning`, a ball's axes may only stretch.
+    With `swings` (b, c, d), each b[:, k] (c[k] + d[k] F Cf) is added too, times any number from -1 to 1. Unless
+    `turning`, a ball's axes may only stretch.
     """
 
     A: Array
@@ -47,6 +48,7 @@ class Family:
     upper: Array
     speed: float = 1.0
     turning: bool = True
+    swings: tuple[Array, Array, Array] | None = None
 
     def closed(self, F: Any) -> Any:
         return self.A + anp.matmul(anp.matmul(self.Bf, F), self.Cf) if F.size else self.A
@@ -176,3 +178,11 @@ def growth(form: Form, P: Any, blur: Any = 1e-150) -> Any:
         return anp.linalg.eigh((P + anp.swapaxes(P, -1, -2)) / 2)[0]
     diagonal = np.eye(P.shape[-1])
     return anp.sum(P * diagonal + size_of(P, blur) * (1 - diagonal), axis=-1 if form == "max" else -2)
+
+
+def swing_bound(form: Form, U: Any, V: Any, r: Any) -> Any:
+    """Bounds U diag(ε) V for |ε| ≤ r: its symmetric part as a quadratic form if `euclidean`, else entry by entry."""
+    if form != "euclidean":
+        return (size_of(U) * r) @ size_of(V)
+    shares = anp.sqrt((anp.sum(V**2, axis=1) + 1e-150) / (anp.sum(U**2, axis=0) + 1e-150))
+    return ((U * (r * shares)) @ U.T + (V.T * (r / shares)) @ V) / 2

@@ -14,7 +14,7 @@ from scipy import linalg
 
 from ..exact.rational import Array
 from ..model.system import Form
-from .balls import Ball, Family, Room, growth, largest
+from .balls import Ball, Family, Room, growth, largest, swing_bound
 from .descent import Tick, descend
 
 BARRIERS = (0.1, 0.02, 0.004, 0.002)
@@ -65,9 +65,16 @@ def first_axes(form: Form, A: Array, widths: Array, rate: float) -> Iterator[Arr
 
 def slacks(family: Family, form: Form, rate: float, monotone: bool, T: Any, F: Any) -> Any:
     """Rates that are all positive where the ball contracts and, if `monotone`, its axes span an invariant cone."""
-    P = anp.matmul(anp.matmul(anp.linalg.inv(T), family.closed(F)), T)
-    decay = anp.ravel(-rate - growth(form, P, BLUR * rate))
-    return anp.concatenate([decay, anp.ravel(P[:, ~np.eye(len(T), dtype=bool)])]) if monotone else decay
+    into, off = anp.linalg.inv(T), ~np.eye(len(T), dtype=bool)
+    P, swing = anp.matmul(anp.matmul(into, family.closed(F)), T), np.zeros(off.shape)
+    if family.swings is not None:
+        b, c, d = family.swings
+        U, V = into @ b, (c + d @ F @ family.Cf[0] if F.size else c) @ T
+        swing = swing_bound(form, U, V, np.ones(len(c)))
+    if form == "euclidean":
+        return anp.ravel(-rate - growth(form, P + swing))
+    decay = anp.ravel(-rate - growth(form, P, BLUR * rate) - anp.sum(swing, axis=1 if form == "max" else 0))
+    return anp.concatenate([decay, anp.ravel((P - swing)[:, off])]) if monotone else decay
 
 
 def contracting(family: Family, ball: Ball, rate: float, monotone: bool, tick: Tick) -> Ball | None:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ..certification.decimals import significant
+from ..certification.ellipsoid import certify_ellipsoid
 from ..certification.padding import padded
 from ..certification.problem import balance
 from ..codesign.outcome import Design
@@ -20,7 +21,7 @@ from ..model.system import Equations, Range
 from ..proof.certificate import Certificate
 from ..proof.extent import faces
 from ..vertices.boxes import ends_of
-from ..vertices.cells import enclose_cells, placed
+from ..vertices.cells import MOST_CELL_VERTICES, enclose_cells, placed
 from ..vertices.closure import Closure
 from ..vertices.conservation import reduced
 from ..vertices.enclosure import Enclosure
@@ -99,18 +100,15 @@ class Fitter:
             return True
         return self.site.offer(self.site.adopt(certificate, self.domain), self.room.caps)
 
-    def _vertices(self, jacobian: Enclosure) -> Enclosure | None:
-        if not jacobian.affine:
-            return jacobian
-        try:
-            return reduced(self.system, enclose_cells(self.system, None), self.site.laws, self.site.kept)
-        except InputError:
-            return None
+    def _vertices(self, jacobian: Enclosure) -> Enclosure:
+        """Listed vertices lose less than directions do, so they are taken unless they are too many."""
+        if jacobian.affine and 2 ** len(jacobian.directions) <= MOST_CELL_VERTICES:
+            with suppress(InputError):
+                return reduced(self.system, enclose_cells(self.system, None), self.site.laws, self.site.kept)
+        return jacobian
 
     def _shape_afresh(self) -> bool:
         site, jacobian = self.site, self._vertices(self.jacobian)
-        if jacobian is None:
-            return False
         widths, least = on_kept(site, self.widths), float(site.system.goal.min_rate)
         family, F, decay = start_of(site, family_of(site, jacobian), self.room, widths)
         rate, count = least or RATE_SHARE * (decay if decay > 0 else 0.1 * family.speed), len(site.offers)
@@ -133,7 +131,7 @@ class Fitter:
 
     @cached_property
     def _splitter(self) -> Splitter | None:
-        return splitter_of(self.site, self.system)
+        return None if self._vertices(self.jacobian).affine else splitter_of(self.site, self.system)
 
     def _on_cells(self, F: Array, rate: float) -> tuple[Enclosure, Ball, float] | None:
         """Cells, a ball that contracts on them, and the spare rate to shape it for."""
@@ -153,7 +151,7 @@ class Fitter:
 
     def _shape_from(self, certificate: Certificate) -> None:
         site, jacobian, M, form = self.site, self._vertices(certificate.jacobian), certificate.norm, certificate.form
-        if jacobian is None or M is None or form is None or certificate.rate is None:
+        if M is None or form is None or certificate.rate is None:
             return
         family, monotone = family_of(site, jacobian), site.system.goal.monotone
         F = certificate.F.floats() if certificate.F else np.zeros(family.lower.shape)
@@ -181,7 +179,7 @@ class Fitter:
         ellipsoid = grown(family, self.room, start, spare * rate, False, site.pace)
         if "euclidean" in forms:
             self._round(jacobian, ellipsoid)
-        if "max" in forms and len(ellipsoid.T) <= MOST_HULL_STATES and spare > 1.05:
+        if "max" in forms and len(ellipsoid.T) <= MOST_HULL_STATES and spare > 1.05 and not jacobian.affine:
             self._fill_corners(jacobian, ellipsoid, rate)
         for form in (form for form in forms if form != "euclidean"):
             # Turned so that the mean matrix is nearly triangular, where a square polytope loses least.
@@ -196,6 +194,12 @@ class Fitter:
             self._round(jacobian, grown(family, self.room, ball, *conditions))
 
     def _round(self, jacobian: Enclosure, ball: Ball) -> None:
+        if jacobian.affine and ball.form == "euclidean":
+            problem = balance(self.system, jacobian)
+            K, F = np.linalg.inv(ball.T) * problem.units.states, ball.F / problem.units.gains
+            if certificate := certify_ellipsoid(problem, K, F, tick=self.site.budget.tick):
+                self._offer(certificate)
+            return
         make = partial(square, self.system, jacobian, ball.form)
         for digits in DIGITS:
             self.site.budget.tick()

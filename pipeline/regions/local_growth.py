@@ -21,7 +21,7 @@ from ..exact.interval import PRECISION
 from ..exact.rational import Array
 from ..model.system import Form
 from ..vertices.expansion import LocalJacobian
-from .balls import Ball, Family, Room, growth, largest, reach, size_of
+from .balls import Ball, Family, Room, growth, largest, reach, size_of, swing_bound
 from .barrier import BLUR
 from .descent import Tick, descend
 
@@ -136,24 +136,18 @@ def _euclidean_load(P0: Any, U: Any, Z: Any, V: Any, r: Any, doubts: Array, rate
     UU, VV = U.T @ U, V @ V.T
     mixed = U @ (G * (V @ U)) @ V
     squares = (U @ (G * VV) @ U.T + V.T @ (G * UU) @ V + mixed + mixed.T) / 4
-    shares = anp.sqrt((anp.sum(V**2, axis=1) + 1e-150) / (anp.sum(U**2, axis=0) + 1e-150))
-
-    def rest(r: Any) -> Any:
-        return _top((U * (r * shares)) @ U.T + (V.T * (r / shares)) @ V) / 2
-
-    spare = 1 - rest(doubts) if doubts.any() else 1.0
-    return (anp.sqrt(_top(squares)) + rest(r)) / spare if spare > 0 else np.inf
+    spare = 1 - _top(swing_bound("euclidean", U, V, doubts)) if doubts.any() else 1.0
+    return (anp.sqrt(_top(squares)) + _top(swing_bound("euclidean", U, V, r))) / spare if spare > 0 else np.inf
 
 
 def _polyhedral_load(form: Form, P0: Any, U: Any, Z: Any, V: Any, r: Any, doubts: Array, rate: float) -> Any:
     axis = 0 if form == "sum" else 1
-    sizes = size_of(U), size_of(V)
-    spare = -rate - growth(form, P0, BLUR * rate) - anp.sum((sizes[0] * doubts) @ sizes[1], axis=axis)
+    spare = -rate - growth(form, P0, BLUR * rate) - anp.sum(swing_bound(form, U, V, doubts), axis=axis)
     if not np.all(spare > 0):
         return np.inf
     moves = anp.sum(size_of(anp.matmul(U * Z.T[:, None, :], V), BLUR * rate / len(U)), axis=axis + 1)
     moves = moves if form == "sum" else anp.sum(moves, axis=0)
-    loads = (moves + anp.sum((sizes[0] * r) @ sizes[1], axis=axis)) / spare
+    loads = (moves + anp.sum(swing_bound(form, U, V, r), axis=axis)) / spare
     return anp.exp(largest(anp.log(anp.ravel(loads)), sharpness=16.0))
 
 

@@ -97,7 +97,7 @@ def _survey(site: Site, notes: list[str]) -> None:
 def _conclude(site: Site, found: Design | None, ending: verdicts.Ending, notes: list[str]) -> Design:
     if offer := site.best():
         certificate = offer.certificate
-        if offer.bound_by:
+        if offer.bound_by and not site.plant.auto_domain:
             notes.append(f"The region is bounded by {offer.bound_by}.")
         if certificate.form == "euclidean" and site.system.goal.form is None and site.wants_region:
             notes.append("The region is an ellipsoid, as no polytope of nearly its size was found; see `goal.form`.")

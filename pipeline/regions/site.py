@@ -18,9 +18,8 @@ from ..model.system import Equations, Range, System
 from ..proof.certificate import Certificate
 from ..proof.check import Rejected, check
 from ..proof.region_check import check_setting
-from ..vertices.cells import placed
+from ..vertices.cells import enclose_box, placed
 from ..vertices.conservation import basis, picking, reduced, totals
-from ..vertices.derive import enclose
 from ..vertices.enclosure import Enclosure
 from .radius import WHOLE, size, with_region
 
@@ -92,7 +91,7 @@ class Site:
 
     def enclosure(self, domain: Mapping[str, Range] | None = None) -> Enclosure:
         system = placed(self.system, domain, self.laws)
-        self.jacobian = reduced(system, enclose(system), self.laws, self.kept)
+        self.jacobian = reduced(system, enclose_box(system), self.laws, self.kept)
         return self.jacobian
 
     def search(self, system: System, jacobian: Enclosure, work: float | None = None, polish: bool = True) -> Design:

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..exact.rational import Array, Matrix
 from ..model.system import Form
+from ..proof.euclidean import products
 from ..proof.extent import Face
 from ..vertices.boxes import ends_of, interval_of
 from ..vertices.closure import Closure
+from ..vertices.conservation import picking
 from ..vertices.enclosure import Enclosure, maps_of
 from .balls import Ball, Family, Room
 from .barrier import contracting, first_axes, first_gains
@@ -22,7 +24,7 @@ RATE_SHARE = 0.1
 
 
 def family_of(site: Site, jacobian: Enclosure) -> Family:
-    """The nominal matrices of the enclosure."""
+    """The enclosure in floating point. Along its directions, the measurement is taken to be the center's."""
     system, count = site.system, len(jacobian.nominal)
     maps, order = maps_of(system, jacobian)[:count], system.order
     A = np.array([M.padded(order, order).floats() for M in jacobian.nominal])
@@ -31,7 +33,19 @@ def family_of(site: Site, jacobian: Enclosure) -> Family:
     lower, upper = np.moveaxis(ends.reshape(maps[0].Bf.shape[1], maps[0].Cf.shape[0], 2), 2, 0)
     Bf, Cf = (np.array([getattr(each, side).floats() for each in maps]) for side in ("Bf", "Cf"))
     speed = max(float(np.abs(np.linalg.eigvals(A)).max()), 2 * float(system.goal.min_rate))
-    return Family(A, Bf, Cf, lower, upper, speed or 1.0)
+    swings = _swings(site, jacobian) if jacobian.directions else None
+    return Family(A, Bf, Cf, lower, upper, speed or 1.0, swings=swings)
+
+
+def _swings(site: Site, jacobian: Enclosure) -> tuple[Array, Array, Array]:
+    order, maps = site.system.order, maps_of(site.system, jacobian)[1:]
+    m, driven = maps[0].Bf.shape
+    wide = [
+        D.padded(order, order + driven) + each.Bf @ picking(range(m, m + driven), m + driven)
+        for D, each in zip(jacobian.directions, maps, strict=True)
+    ]
+    b, c = products([D.padded(driven, 0) for D in wide], m + driven)
+    return b.floats()[:m], c.floats()[:, :m], c.floats()[:, m:]
 
 
 def room_of(site: Site, walls: Iterable[Face], caps: Array) -> Room:

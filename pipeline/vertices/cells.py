@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ..errors import InputError
+from ..exact.bounds import WORK
 from ..exact.interval import INFINITY, Interval
 from ..exact.rational import Matrix
 from ..messages import quote
@@ -41,6 +42,12 @@ def placed(system: System, domain: Mapping[str, Range] | None, laws: Matrix | No
     return replace(system, plant=at_totals(plant, laws))
 
 
+def enclose_box(system: System, most_vertices: int | None = None) -> Enclosure:
+    """About an operating point, the last digits of a bound are not worth the seconds that they can take."""
+    hasty = isinstance(system.plant, Equations) and system.plant.operating_point is not None
+    return enclose(system, most_vertices, WORK // 8 if hasty else WORK)
+
+
 def cells(plant: Equations, cut: Cut | None) -> Iterator[Equations]:
     """Each cell, from the lowest on."""
     if cut is None:
@@ -56,7 +63,7 @@ def cells(plant: Equations, cut: Cut | None) -> Iterator[Equations]:
 def enclose_cell(system: System, cell: Equations) -> Enclosure | None:
     """Its vertices, each with its maps. None if the constraints leave it no interior: its neighbours hold the rest."""
     try:
-        jacobian = enclose(replace(system, plant=cell), MOST_CELL_VERTICES)
+        jacobian = enclose_box(replace(system, plant=cell), MOST_CELL_VERTICES)
     except EmptyDomain:
         return None
     if jacobian.affine:
