@@ -101,6 +101,10 @@ class Site:
         search = replace(given, max_seconds=max(given.max_seconds - self.budget.elapsed, 1e-3))
         settings = replace(self.settings, search=replace(search, polish=polish and given.polish))
         found = design(system, jacobian, settings, self.progress, work=work or np.inf)
+        plant, point = system.plant, self.plant.operating_point
+        if found.status == "impossible" and isinstance(plant, Equations) and plant.operating_point != point:
+            # Without its point the stand-in has the law u = F x, and so Jacobians that this loop may lack.
+            return self.search(replace(system, plant=replace(plant, operating_point=point)), jacobian, work, polish)
         self.searches.append(found)
         return found
 
