@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ..errors import InputError
 from ..exact.rational import Matrix
@@ -12,6 +13,7 @@ from ..vertices.conservation import reduced
 from ..vertices.containment import contains
 from ..vertices.derive import enclose
 from ..vertices.enclosure import Enclosure
+from ..vertices.tangent import enclose_tangent
 from .certificate import Certificate, closed_loop, closed_port
 from .check import Rejected, check
 from .region_check import check_setting
@@ -39,6 +41,9 @@ def _derived(certificate: Certificate) -> Iterator[Enclosure]:
     system = placed(certificate.system, certificate.domain, laws)
     if stored.cuts is None:
         yield reduced(system, enclose_box(system), laws, stored.kept)
+    if stored.maps and stored.affine and stored.cuts is None:
+        with suppress(InputError):
+            yield reduced(system, enclose_tangent(system), laws, stored.kept)
     if stored.maps and not stored.affine:
         yield reduced(system, enclose_cells(system, stored.cuts), laws, stored.kept)
 

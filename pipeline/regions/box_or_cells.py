@@ -12,7 +12,9 @@ from ..errors import InputError
 from ..model.system import Equations, System
 from ..vertices.blocks import Blocks
 from ..vertices.boxes import ends_of
+from ..vertices.conservation import reduced
 from ..vertices.enclosure import Enclosure
+from ..vertices.tangent import enclose_tangent
 from .site import Site
 
 if TYPE_CHECKING:
@@ -38,6 +40,10 @@ def search_cells(
         with suppress(InputError):
             if (splitter := splitter_of(site, system)) and (split := splitter.search(polish)):
                 return split
+        if jacobian.affine and (tangent := tangent_of(site, system)):
+            found = site.search(system, tangent, settings.max_seconds / 6, polish)
+            if found.certificate or found.interrupted:
+                return found
     last = site.search(system, jacobian, None, polish)
     return last if last.certificate or not first.certificate else first
 
@@ -48,6 +54,12 @@ def splitter_of(site: Site, system: System) -> Splitter | None:
 
     with suppress(InputError):
         return Splitter(site, system, uses) if (uses := _uses(system)) else None
+    return None
+
+
+def tangent_of(site: Site, system: System) -> Enclosure | None:
+    with suppress(InputError):
+        return reduced(system, enclose_tangent(system), site.laws, site.kept)
     return None
 
 

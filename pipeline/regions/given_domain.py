@@ -27,7 +27,7 @@ from ..vertices.conservation import reduced
 from ..vertices.enclosure import Enclosure
 from .balls import Ball
 from .barrier import contracting, grown, inside_bounds
-from .box_or_cells import search_cells, splitter_of
+from .box_or_cells import search_cells, splitter_of, tangent_of
 from .chords import closed_hull
 from .exact_balls import DIGITS, many_rows, short_gains, short_rows, square, weighed
 from .radius import WHOLE
@@ -41,6 +41,9 @@ MOST_STATES = 24
 # A polytope about the ellipsoid: how far its new rows go, and how many rows, and rows of all its P, it may have.
 STRIDES = (0.9, 0.6)
 MOST_ROWS, MOST_FLOWS, MOST_HULL_STATES = 150, 6000, 6
+
+# An enclosure, a ball that contracts on it, and the spare rate to shape it for.
+Start = tuple[Enclosure, Ball, float]
 
 
 class Fitter:
@@ -114,8 +117,8 @@ class Fitter:
         rate, count = least or RATE_SHARE * (decay if decay > 0 else 0.1 * family.speed), len(site.offers)
         # A field that is not at rest for every parameter may need a faster loop; an ill-conditioned one, a slower.
         for _ in range(4):
-            ball = next(first_balls(site, family, "euclidean", F, widths, SPARE * rate), None)
-            if start := (jacobian, ball, SPARE) if ball else self._on_cells(F, rate):
+            if start := self._on(jacobian, F, rate) or self._tighter(jacobian, F, rate):
+                jacobian = start[0]
                 self._shape_all(*start, rate)
             if len(site.offers) > count or (start is None and least):
                 break
@@ -125,16 +128,23 @@ class Fitter:
             best, rate = site.best(), 3 * rate
             if not (best and best.size == WHOLE and best.certificate.rate and best.certificate.rate > rate / 3.5):
                 break
-            if ball := next(first_balls(site, family, "euclidean", F, widths, SPARE * rate), None):
-                self._shape_all(jacobian, ball, SPARE, rate)
+            if start := self._on(jacobian, F, rate):
+                self._shape_all(*start, rate)
         return len(site.offers) > count
+
+    def _on(self, jacobian: Enclosure, F: Array, rate: float) -> Start | None:
+        family, widths = family_of(self.site, jacobian), on_kept(self.site, self.widths)
+        ball = next(first_balls(self.site, family, "euclidean", F, widths, SPARE * rate), None)
+        return ball and (jacobian, ball, SPARE)
 
     @cached_property
     def _splitter(self) -> Splitter | None:
-        return None if self._vertices(self.jacobian).affine else splitter_of(self.site, self.system)
+        return splitter_of(self.site, self.system)
 
-    def _on_cells(self, F: Array, rate: float) -> tuple[Enclosure, Ball, float] | None:
-        """Cells, a ball that contracts on them, and the spare rate to shape it for."""
+    def _tighter(self, jacobian: Enclosure, F: Array, rate: float) -> Start | None:
+        """On cells, from a ball that has rate to spare on the attained Jacobians; or, with many terms, by slopes."""
+        if jacobian.affine:
+            return (tangent := tangent_of(self.site, self.system)) and self._on(tangent, F, rate)
         site, splitter = self.site, self._splitter
         if splitter is None:
             return None

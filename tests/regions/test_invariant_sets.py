@@ -215,3 +215,23 @@ def test_a_law_that_an_input_breaks_is_none():
     keys = {"dynamics": {"a": "b - a + u", "b": "a - b"}, "inputs": ["u"], "conserved": True, "goal": "contracting"}
     result = kmono.design(kmono.System(**keys))
     assert not result.certified and result.conserved is None
+
+
+def test_a_robot_arm_has_too_many_terms_for_cells_and_is_proved_all_the_same(tmp_path):
+    result = certified(
+        tmp_path,
+        definitions={
+            "m": "1.1 + cos(q2)",
+            "det": "2.42 - cos(q2)^2",
+            "b1": "t1 + sin(q2)*w2^2 - 5*cos(q1)",
+            "b2": "t2 - w1*w2",
+        },
+        dynamics={"q1": "w1", "q2": "w2", "w1": "(1.1*b1 - m*b2)/det", "w2": "((2*m + 1.1)*b2 - m*b1)/det"},
+        inputs=["t1", "t2"],
+        operating_point={"q1": 0.5, "q2": 1},
+        domain={"q1": [0.3, 0.7], "q2": [0.8, 1.2], "w1": [-0.5, 0.5], "w2": [-0.5, 0.5], "t1": [2, 7], "t2": [-2, 2]},
+        controller="state",
+        goal={"kind": "contracting", "min_rate": 0.5, "optimize": "region", "form": "euclidean"},
+    )
+    assert result.affine and np.linalg.eigvals(result.A[0]).real.max() <= -0.5
+    assert [0.52, 1.02, 0, 0] in result.region

@@ -1,0 +1,27 @@
+"""The enclosure by slopes holds the Jacobian, and leaves little to its remainders."""
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from kmono.pipeline.model.field import vector_field
+from kmono.pipeline.reading.system_file import parse_system
+from kmono.pipeline.vertices.tangent import enclose_tangent
+
+
+def test_terms_that_share_a_variable_move_together():
+
+    system = parse_system(
+        {
+            "dynamics": {"a": "-sin(a + b)/(2 + cos(b)) - k*a", "b": "a*exp(b) - b^3"},
+            "parameters": {"k": [1, 2]},
+            "domain": {"a": [0.2, 0.6], "b": [-0.3, 0.1]},
+            "goal": "contracting",
+        }
+    )
+    center, *directions = (M.floats().ravel() for M in enclose_tangent(system).matrices)
+    field, rng = vector_field(system), np.random.default_rng(0)
+    for a, b, k in rng.choice([0, 0.3, 1], (30, 3)) * [0.4, 0.4, 1] + [0.2, -0.3, 1]:
+        steps = 1e-6 * np.eye(2)
+        J = np.array([field([a, b] + h, {"k": k}) - field([a, b] - h, {"k": k}) for h in steps]).T.ravel() / 2e-6
+        assert lsq_linear(np.array(directions).T, J - center, (-1, 1), "bvls").cost < 1e-15
+    assert np.abs(directions[3:]).sum() < np.abs(directions[:3]).sum() / 4
