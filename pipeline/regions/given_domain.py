@@ -135,7 +135,7 @@ class Fitter:
     def _on(self, jacobian: Enclosure, F: Array, rate: float) -> Start | None:
         family, widths = family_of(self.site, jacobian), on_kept(self.site, self.widths)
         ball = next(first_balls(self.site, family, "euclidean", F, widths, SPARE * rate), None)
-        return ball and (jacobian, ball, SPARE)
+        return (jacobian, ball, SPARE) if ball else None
 
     @cached_property
     def _splitter(self) -> Splitter | None:
@@ -144,7 +144,8 @@ class Fitter:
     def _tighter(self, jacobian: Enclosure, F: Array, rate: float) -> Start | None:
         """On cells, from a ball that has rate to spare on the attained Jacobians; or, with many terms, by slopes."""
         if jacobian.affine:
-            return (tangent := tangent_of(self.site, self.system)) and self._on(tangent, F, rate)
+            tangent = tangent_of(self.site, self.system)
+            return self._on(tangent, F, rate) if tangent else None
         site, splitter = self.site, self._splitter
         if splitter is None:
             return None

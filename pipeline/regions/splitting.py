@@ -115,8 +115,9 @@ class Splitter:
         while True:
             leaves = root.leaves()
             if moves:
-                ball = Ball(form, np.linalg.inv(M), np.zeros((0, 0)))
-                M = np.linalg.inv(steadiest(np.vstack([x.closed for x in leaves]), ball, self.site.budget.tick).T)
+                ball = Ball(form, np.asarray(np.linalg.inv(M)), np.zeros((0, 0)))
+                ball = steadiest(np.vstack([leaf.closed for leaf in leaves]), ball, self.site.budget.tick)
+                M = np.asarray(np.linalg.inv(ball.T))
             for leaf in leaves:
                 if moves or np.isinf(leaf.rate):
                     leaf.rate = self._rate(leaf, guide, form, M)
@@ -137,7 +138,7 @@ class Splitter:
         def effect(name: str) -> float:
             ends = [self._closed(part, guide)[0] for part in self._sides[name] if part]
             whole = np.linalg.norm(M @ (ends[1] - ends[0]) @ np.linalg.pinv(M)) if ends[1:] else 1.0
-            return float(whole * (ends_of(cell.plant, name).radius / self.box[name].radius))
+            return float(whole) * float(ends_of(cell.plant, name).radius / self.box[name].radius)
 
         ends = ends_of(cell.plant, name := max(self._sides, key=effect))
         at = to_precision(float(ends.middle), float(ends.radius), 2)
@@ -152,7 +153,7 @@ class Splitter:
             return None
         plant = narrowed(replace(self.plant, constraints=()), {x: Interval.point(at) for x, at in point.items()})
         jacobian = enclose(replace(self.system, plant=plant), 1)
-        F = controller and Matrix.of_floats(np.ones(controller.shape))
+        F = Matrix.of_floats(np.ones(controller.shape)) if controller else None
         center, *directions = (A.floats() for A in closed_loop(self.system, jacobian, F))
         if jacobian.affine and all((abs(D) <= 1e-6 * abs(center)).all() for D in directions):
             return Enclosure(jacobian.matrices[:1], maps=maps_of(self.system, jacobian)[:1])

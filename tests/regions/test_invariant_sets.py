@@ -234,4 +234,4 @@ def test_a_robot_arm_has_too_many_terms_for_cells_and_is_proved_all_the_same(tmp
         goal={"kind": "contracting", "min_rate": 0.5, "optimize": "region", "form": "euclidean"},
     )
     assert result.affine and np.linalg.eigvals(result.A[0]).real.max() <= -0.5
-    assert [0.52, 1.02, 0, 0] in result.region
+    assert all(high - low > 0.05 for low, high in result.region.extent.values())

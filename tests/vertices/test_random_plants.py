@@ -5,6 +5,7 @@ step, so the oracle shares nothing with the parser, the algebra or the bounds.
 """
 
 import cmath
+import itertools
 import math
 import random
 
@@ -151,7 +152,7 @@ def holds(seed, points=8):
         return False
     field, jacobian = vector_field(system), Jacobian(system.plant)
     found = [point for _ in range(points) if (point := draw_point(rng, document))]
-    for point, other in zip(found, found[1:], strict=False):
+    for point, other in itertools.pairwise(found):
         J, value = slopes(f, point), f(point)
         assert not value.imag.any(), f"accepted, but not real at {point}: {document}"
         # Between two states the loop closes on a mean of slopes, which is not the mean of the closed slopes.

@@ -21,7 +21,7 @@ def test_terms_that_share_a_variable_move_together():
     center, *directions = (M.floats().ravel() for M in enclose_tangent(system).matrices)
     field, rng = vector_field(system), np.random.default_rng(0)
     for a, b, k in rng.choice([0, 0.3, 1], (30, 3)) * [0.4, 0.4, 1] + [0.2, -0.3, 1]:
-        steps = 1e-6 * np.eye(2)
-        J = np.array([field([a, b] + h, {"k": k}) - field([a, b] - h, {"k": k}) for h in steps]).T.ravel() / 2e-6
+        x, steps = np.array([a, b]), 1e-6 * np.eye(2)
+        J = np.array([field(x + h, {"k": k}) - field(x - h, {"k": k}) for h in steps]).T.ravel() / 2e-6
         assert lsq_linear(np.array(directions).T, J - center, (-1, 1), "bvls").cost < 1e-15
     assert np.abs(directions[3:]).sum() < np.abs(directions[:3]).sum() / 4
