@@ -16,7 +16,7 @@ from ..reporting.description import describe
 from ..reporting.terminal import terminal_view
 
 MOST_LINES = 12
-NODE_VERIFIED = "certificate.json passes too. It is about one node alone, with no links."
+NODE_VERIFIED = "Verified too: certificate.json. It is about one node alone, with no links."
 
 
 def recheck_network(path: Path, weights: Path | None, lower: Path | None) -> str:

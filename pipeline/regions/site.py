@@ -24,7 +24,7 @@ from ..vertices.enclosure import Enclosure
 from .radius import WHOLE, size, with_region
 
 # A polytope is the answer if it has this share of the best ellipsoid's size.
-POLYTOPE_SHARE = 0.7
+POLYTOPE_SHARE = 0.8
 # Of two polytopes, the one with more rows must be this much larger.
 MORE_ROWS = 1.05
 
@@ -131,10 +131,9 @@ class Site:
         return sound
 
     def best(self) -> Offer | None:
-        def merit(offer: Offer) -> float:
-            p, m = offer.certificate.K.shape
-            # Among regions that are the whole domain, the rate decides.
-            size = offer.size * (float(offer.certificate.rate or 1) if offer.size == WHOLE else 1)
-            return size * (POLYTOPE_SHARE if offer.certificate.form == "euclidean" else 1 / MORE_ROWS ** (p > m))
+        def merit(offer: Offer) -> tuple[float, bool, Fraction]:
+            (p, m), is_polytope = offer.certificate.K.shape, offer.certificate.form != "euclidean"
+            share = 1 if offer.size == WHOLE else 1 / MORE_ROWS ** (p > m) if is_polytope else POLYTOPE_SHARE
+            return offer.size * share, is_polytope, offer.certificate.rate or ZERO
 
         return max(self.offers, key=merit, default=None)

@@ -133,7 +133,7 @@ def test_damage_is_rejected(name, changes, expected):
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"format": "kmono-certificate/2"}, "`format` must be kmono-certificate/1"),
+        ({"format": "kmono-certificate/3"}, "`format` must be kmono-certificate/1 or kmono-certificate/2"),
         ({"system": None}, "has no `system`"),
         ({"states": ["x1", "x1"]}, "each state of `system.dynamics` once"),
         ({"K": None}, "`K` is missing"),
