@@ -153,7 +153,7 @@ def test_an_include_is_not_followed(refusal):
 
 def test_a_missing_library_gives_the_command(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    assert "pip install 'kmono[sbml]'" in refusal(TEXT, "model.xml")
+    assert "pip install python-libsbml" in refusal(TEXT, "model.xml")
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ class Source:
         try:
             import libsbml
         except ImportError:
-            raise InputError("reading SBML needs python-libsbml: pip install 'kmono[sbml]'") from None
+            raise InputError("reading SBML needs the `sbml` extra: pip install python-libsbml") from None
         # The model lives only as long as its document.
         self._document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
         for fault in map(self._document.getError, range(self._document.getNumErrors())):
