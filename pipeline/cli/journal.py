@@ -67,7 +67,7 @@ def clear_sweep(folder: SharedFolder) -> None:
     for job in earlier:
         with job.claimed():
             job.clear()
-        shutil.rmtree(job.books, ignore_errors=True)
+        job.drop_books()
         for emptied in (job.path / ".hydra", job.path):
             with suppress(OSError):
                 emptied.rmdir()

@@ -115,6 +115,8 @@ def _run_jobs(hydra: Hydra, plan: SweepPlan, folder: SharedFolder, parent: Run, 
             cause = str(error).strip().partition("\n")[0]
             raise InputError(f"the launcher stopped: {type(error).__name__}: {cause[:300]}") from error
         finally:
+            with suppress(OSError):
+                folder.adopt(SWEEP_SETTINGS)
             parent.close_children()
             entries = journal.entries()
             parent.child_rows += [entry["row"] for entry in entries]

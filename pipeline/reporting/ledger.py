@@ -39,6 +39,9 @@ class SharedFolder:
     def claimed(self, reserved: Iterable[str] = ()) -> Iterator[None]:
         """Raises InputError if another run is at work here, or if the user has a file under a `reserved` name."""
         taken = [name for name in reserved if os.path.lexists(self.path / name)]
+        for path in (self.books, self._record):
+            if path.is_symlink():
+                raise InputError(f"{path} is a link, and a run needs that name: remove it, or choose another folder")
         self.books.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.books / "lock", timeout=0)
         try:
@@ -63,15 +66,21 @@ class SharedFolder:
 
     def own(self) -> list[Path]:
         """The files of the run that was here last, newest first."""
-        hashes: dict[str, set[str]] = {}
-        with suppress(FileNotFoundError):
-            for line in self._record.read_bytes().splitlines():
-                with suppress(ValueError, TypeError):
-                    name, digest = json.loads(line)
-                    hashes[name] = hashes.pop(name, set()) | {digest}
-        names = [name for name in reversed(hashes) if self._is_inside(name) and _hash(self.path / name) in hashes[name]]
-        found = [self.path / name for name in names]
-        return list(dict.fromkeys([*unrecorded_files(self.path, found), *found]))
+        hashes = self._recorded()
+        found = [path for path in reversed(hashes) if _hash(path) in hashes[path]]
+        # An edited file may still look like kmono's, so looks count only where the record is silent.
+        alike = [path for path in unrecorded_files(self.path, hashes) if path not in hashes and self._is_inside(path)]
+        return list(dict.fromkeys([*alike, *found]))
+
+    def adopt(self, name: str) -> None:
+        """Record a file that a library has written for kmono under a reserved name."""
+        if self._is_inside(path := self.path / name):
+            self._enter(path, _hash(path))
+
+    def drop_books(self) -> None:
+        """After `clear`, unless they tell of an edited file."""
+        if not self._record.exists():
+            shutil.rmtree(self.books, ignore_errors=True)
 
     def clear(self) -> None:
         """Remove what an earlier run wrote here, and nothing else. Its verdict goes before its settings."""
@@ -80,7 +89,11 @@ class SharedFolder:
             self._enter(path, _hash(path))
         for path in sorted(own, key=lambda path: path.suffix == ".yaml"):
             path.unlink(missing_ok=True)
-        self._record.unlink(missing_ok=True)
+        # What is left was edited. It stays on record, with no hash, or the next run would judge it by its looks.
+        if edited := self._recorded():
+            write_atomically(self._record, "".join(self._line(path, "") for path in edited))
+        else:
+            self._record.unlink(missing_ok=True)
         shutil.rmtree(self._drafts, ignore_errors=True)
         self.files.clear()
         self.notes.clear()
@@ -116,13 +129,24 @@ class SharedFolder:
 
     def _enter(self, path: Path, digest: str) -> None:
         with self._record.open("a", encoding="utf-8") as record:
-            record.write(json.dumps([path.relative_to(self.path).as_posix(), digest]) + "\n")
+            record.write(self._line(path, digest))
 
-    def _is_inside(self, name: object) -> bool:
+    def _line(self, path: Path, digest: str) -> str:
+        return json.dumps([path.relative_to(self.path).as_posix(), digest]) + "\n"
+
+    def _recorded(self) -> dict[Path, set[str]]:
+        """The hashes that each file on record has had, oldest file first."""
+        hashes: dict[Path, set[str]] = {}
+        with suppress(FileNotFoundError):
+            for line in self._record.read_bytes().splitlines():
+                with suppress(ValueError, TypeError):
+                    name, digest = json.loads(line)
+                    if self._is_inside(path := self.path / name):
+                        hashes[path] = {digest} | hashes.pop(path, set())
+        return hashes
+
+    def _is_inside(self, path: Path) -> bool:
         """The record may have come with a folder from someone else."""
-        if not isinstance(name, str) or "\0" in name:
-            return False
-        path = self.path / name
         return path.is_file() and not path.is_symlink() and path.resolve().is_relative_to(self.path.resolve())
 
 

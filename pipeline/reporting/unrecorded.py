@@ -53,12 +53,12 @@ def _of_a_run(folder: Path, ran_here: bool) -> list[Path]:
 
 
 def _looks_ours(path: Path, latest: float) -> bool:
+    if path.stat().st_mtime > latest:
+        return False
     if path.suffix == ".json":
         return is_document(path)
-    if path.suffix == ".npz":
-        return True
     mark = {".png": b"Matplotlib", ".html": b"kmono"}.get(path.suffix, b"")
-    return path.stat().st_mtime <= latest and mark in _head(path, None)
+    return not mark or mark in _head(path, None)
 
 
 def _of_a_sweep(folder: Path) -> list[Path]:

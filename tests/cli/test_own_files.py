@@ -149,3 +149,48 @@ def test_a_killed_run_of_the_release_is_cleared(bare, released):
     Path("run/result.json").unlink()
     assert bare(*LAG, UNSTABLE).status == 1
     assert not Path("run/certificate.json").exists()
+
+
+def edit(*names):
+    for path in map(Path, names):
+        path.write_bytes(path.read_bytes() + b"\n\n")
+    return {name: Path(name).read_bytes() for name in names}
+
+
+def test_edited_settings_do_not_pass_for_those_of_the_release(bare):
+    bare(*LAG)
+    edited = edit("run/.hydra/hydra.yaml", "run/.hydra/config.yaml", "run/certificate.json", "run/result.json")
+    assert bare(*LAG, UNSTABLE).status == 2
+    assert edited.items() <= contents("run").items()
+
+
+def test_what_was_edited_in_a_sweep_outlasts_every_later_one(kmono):
+    sweep = ("-m", *LAG, *QUIET, "hydra.sweep.dir=s")
+    kmono(*sweep, "seed=0,1")
+    edited = edit("s/sweep.csv", "s/1/result.json", "s/1/.hydra/hydra.yaml")
+    for seeds, status in (("0", 0), ("0", 0), ("0,1", 2)):
+        assert kmono(*sweep, f"seed={seeds}").status == status
+        Path("s/sweep.kmono.csv").unlink()
+        assert edited.items() <= contents("s").items()
+    edited = edit("s/multirun.yaml")
+    assert kmono(*sweep).status == 2
+    assert kmono(*LAG, *QUIET, "hydra.run.dir=s").status == 0
+    assert edited.items() <= contents("s").items()
+
+
+def test_an_edited_certificate_of_the_release_is_kept(bare, released):
+    edited = edit("run/certificate.json")
+    assert bare(*LAG, UNSTABLE).status == 2
+    assert edited.items() <= contents("run").items()
+
+
+@pytest.mark.parametrize("name", [".hydra", ".kmono", ".kmono/files.jsonl"])
+def test_a_link_leads_to_no_file_in_another_folder(kmono, bare, name):
+    kmono(*LAG, *QUIET, "hydra.run.dir=other")
+    put("other/.kmono/drafts/letter.txt")
+    Path("run", name).parent.mkdir(parents=True)
+    Path("run", name).symlink_to(Path("other", name).absolute())
+    before = contents("other"), Path("other/.kmono/files.jsonl").read_text()
+    assert bare(*LAG, UNSTABLE).status == 2
+    assert (contents("other"), Path("other/.kmono/files.jsonl").read_text()) == before
+    assert Path("other/.kmono/drafts/letter.txt").exists()
