@@ -38,6 +38,10 @@ def check_beside(variable: Variable, states: int, given: Mapping[str, Any]) -> N
     A system that has `dt` or `E` among its `given` keys has said itself which kind it is.
     """
     others = variable.neighbours()
+    # A = [1 Ts; 0 1] is written with its sample time.
+    others += [
+        Variable(variable.workspace, name) for name in variable.workspace.constants if is_period(name.split(".")[-1])
+    ]
     # Beside a discrete `Ad`, or as `Ac`, it is the continuous one.
     twin = any(re.fullmatch(rf"{re.escape(_bare(variable.field))}d(isc\w*)?", _bare(each.field)) for each in others)
     continuous = "dt" in given or twin or re.fullmatch(r"[ab]c(ont\w*)?", _bare(variable.field))

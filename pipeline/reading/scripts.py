@@ -22,6 +22,8 @@ _TOKEN = re.compile(r"""(?<![\w\])}.'])'(?:[^'\n]|'')*+'|"[^"\n]*"|[%#].*|\.\.\.
 _HARMLESS = re.compile(r"clc|(close|format|hold|grid|figure|pkg load|syms|echo|warning)\b[\w ]*")
 # These can change any variable.
 _UNSEEN = re.compile(r"\b(eval\w*|assignin|load|run|source|clear\w*|if|for|while|switch|function|try|dss|drss)\b")
+# The properties that make a model another plant than its A, B and C.
+_PROPERTY = r"(?i:ts|tsam|\w*delay|[abcde])"
 _SHOWN = re.compile(rf"^[ \t]*({_NAME})(?:\(:,:,(\d{{1,9}})\)|\{{(\d{{1,9}})\}})?[ \t]*=[ \t]*(.*)", re.MULTILINE)
 _COLUMNS = re.compile(r"^[ \t]*Columns? (\d+)(?: (?:through|and|to) (\d+))?:?[ \t]*$", re.MULTILINE)
 _CHATTER = re.compile(
@@ -91,6 +93,11 @@ class Script:
                     f"line {line}: {quote(statement)} is not a plain assignment, and nothing is run; delete it, or "
                     "save A, B and C in a .mat file"
                 )
+            if self._changes_model(statement):
+                raise InputError(
+                    f"line {line}: {quote(statement)} gives the model a sample time, a delay or another matrix; only "
+                    "A, B, C and D in continuous time are read, so delete it if they are the plant"
+                )
             if assigns and re.fullmatch(_NAME, target) and target not in self._assigned:
                 self._assigned[target] = line, value
             elif assigns:
@@ -99,6 +106,16 @@ class Script:
                     self._assigned.setdefault(name, (line, value))
             else:
                 skip(f"line {line} ({quote(statement, 40)}), which assigns nothing")
+
+    def _changes_model(self, statement: str) -> bool:
+        """As `ss(A, B, C, D, 'Ts', 0.1)`, `set(sys, 'Ts', 0.1)` and `sys.Ts = 0.1` do."""
+        field = re.match(rf"({_NAME})\.{_PROPERTY}\b[^=]*+=(?!\s*0\Z)", statement)
+        if field and re.match(r"ss\s*\(", self._assigned.get(field[1], (0, ""))[1]):
+            return True
+        sets = re.search(r"\b(ss|set)\s*\(", statement)
+        # Each name of a property stands before its value, which may be a name such as 'e' too.
+        named = re.sub(r"(?i)(['\"]\w*(name|unit|color|marker)['\"]\s*,)\s*(\{[^{}]*\}|[^,]*)", r"\1", statement)
+        return bool(sets and re.search(rf"""['"]{_PROPERTY}['"]\s*,(?!\s*0\s*[,)])""", named))
 
     def _text(self, name: str) -> str:
         for changed, line in self._changed.items():

@@ -119,6 +119,17 @@ def test_a_script_of_assignments(load):
     assert load("A: plant.m\nB: plant.m:B").plant == (A,)
 
 
+def test_properties_that_leave_the_plant_alone(load):
+    more = "m2 = ss(A, B, C, D, 'InputName', 'e', 'StateName', {'a', 'b'}, 'Ts', 0); m2.InputDelay = 0; opts.d = 1;"
+    assert load(f"{SCRIPT}{more} set(gca, 'Color', 'b', 'Box', 'on')", "plant.m").plant == (A,)
+
+
+def test_a_matrix_that_is_written_with_its_sample_time(load, refusal):
+    euler = "Ts = 0.1; A = [1 - 30*Ts];"
+    assert "discrete-time" in refusal(euler, "plant.m") and "discrete-time" in refusal("A: plant.m")
+    assert load(euler, "plant.m", {"dt": 0}).plant == load("A: plant.m\ndt: 0").plant == (Matrix.of([[-2]]),)
+
+
 def test_a_script_with_vertices_and_a_capacitance(load):
     assert load("A1 = [0 1; -2 -3]; A2 = eye(2);\nvertices = {A1, A2};", "plant.m").plant == (A, Matrix.identity(2))
     system = load("R = 2; C = 0.25; E = 5;\nA = -1/(R*C); B = E;", "plant.m")
@@ -133,6 +144,11 @@ def test_a_script_with_vertices_and_a_capacitance(load):
         ("[A, B] = deal(1, 2);", "line 2 sets `A` again"),
         ("Ts = 0.1;", "discrete-time"),
         ("sys = ss(A, B, C, D, 0.1);", "not a plain assignment"),
+        ("sys = ss(A, B, C, D, 'Ts', 0.1);", "sample time"),
+        ("sys = ss(A, B, C, D, 'Name', 'x', 'InputDelay', 2);", "a delay"),
+        ("sys = ss(A, B, C, D); sys.Ts = 0.1;", "sample time"),
+        ("sys = ss(A, B, C, D); set(sys, 'OutputDelay', 1)", "a delay"),
+        ("sys = ss(A, B, C, D); sys.A(1, 1) = 5;", "another matrix"),
         ("E = [1 2; 2 1];", "descriptor"),
         ("E = 2*eye(2);", "descriptor"),
         ("if true, A = 1; end", "not a plain assignment"),
