@@ -16,7 +16,7 @@ from ..exact.rational import Matrix
 from ..messages import quote
 from .arrays import MAX_ENTRIES, load_npy, real_array
 from .documents import Wrapped
-from .grids import counts, grid_of
+from .grids import Grid, counts, grid_of
 from .matrix_text import CALL, bare_numbers, check_length, matrix_rows, rejoined, split_row
 from .scripts import displayed_matrix, is_display, is_script
 from .skips import skip, skipping_in
@@ -28,6 +28,7 @@ from .workspaces import WORKSPACES, Variable, Workspace
 _PATH = re.compile(
     rf"(.+\.(?:csv|tsv|txt|dat|npy))|(.+\.(?:txt|{'|'.join(suffix[1:] for suffix in WORKSPACES)}))(?::(.*))?", re.I
 )
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _SOURCE = re.compile(rf"\A(?:\s*+[%#].*)*+\s*+(?:(?:[-+.\deE]+\s*\*\s*|-)?(?:\[|{CALL})|\{{)")
 
 
@@ -47,7 +48,8 @@ class Sources:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self.workspaces: dict[Path, Workspace] = {}
-        self.semicolons = False
+        # The files of one plant are written alike, so what one of them shows settles a doubt about the next.
+        self.decimal_commas = self.comma_separated = self.numbered_header = False
 
     def load(self, value: Any, name: str, height: int | None = None) -> Loaded:
         """`name` is the variable to take if the path names none. `height` is the number of rows, where it is known."""
@@ -94,14 +96,17 @@ class Sources:
 
     def _contents(self, text: str, name: str) -> Any:
         check_length(text)
-        if name == "B" and self.semicolons:
-            # One column shows no separator, so its `0,5` is one number if the file beside it has semicolons.
+        if name == "B" and self.decimal_commas:
+            # One column shows no separator, so its `0,5` is one number.
             with suppress(InputError):
                 grid = grid_of(table := Table.of(text, ";"), as_text=True)
                 if all(looks_numeric(cell) for row in table.decimals(grid.cells, grid.start) for cell in row):
                     return table
         contents = text_contents(text)
-        self.semicolons |= name in ("A", "C") and isinstance(contents, Table) and contents.delimiter == ";"
+        if name in ("A", "C") and isinstance(contents, Table):
+            commas = any(_DECIMAL_COMMA.fullmatch(cell) for cells in contents.head for cell in cells)
+            self.decimal_commas |= contents.delimiter == ";" or (commas and contents.delimiter != ",")
+            self.comma_separated |= contents.delimiter == ","
         return contents
 
     def _from_contents(self, contents: Any, name: str, height: int | None) -> Loaded:
@@ -112,11 +117,27 @@ class Sources:
         grid = grid_of(contents, as_text=True, square=name == "A", height=height, any_height=name in ("C", "D", "K"))
         grid.skip_labels()
         rows = contents.decimals(grid.cells, grid.start)
+        self._check_dialect(grid, name)
         for k, row in enumerate(rows):
             # Such as a date, which would pass for a formula.
             if not all(map(looks_numeric, row)):
                 contents.numbers(grid.cells[k : k + 1], grid.start + k)
         return Loaded(rows, grid.row_labels, grid.column_labels)
+
+    def _check_dialect(self, grid: Grid, name: str) -> None:
+        table, first = grid.table, grid.table.head[0]
+        numbered = not grid.row_labels and first == list(map(str, range(grid.cells.shape[1])))
+        if numbered and self.numbered_header and name in ("C", "D", "K") and not grid.start and len(grid.cells) > 1:
+            raise InputError(
+                f"{table.shown(0)} may be pandas' header, as in the file beside it, or a row of the matrix; delete "
+                "it, or write its 0 as 0.0"
+            )
+        self.numbered_header |= numbered and grid.header == 0
+        doubt = name == "B" and table.delimiter == "," and not self.comma_separated and grid.header is None
+        if doubt and grid.start < len(table.head):
+            typed = (table.typed(row).strip() for row in range(grid.start, len(table.head)))
+            if all(map(_DECIMAL_COMMA.fullmatch, typed)):
+                skip(f"the reading of {table.shown(grid.start)} as one number with a decimal comma: it is taken as two")
 
 
 def load_matrix(value: Any, folder: Path | None, name: str) -> Any:

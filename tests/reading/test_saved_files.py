@@ -116,6 +116,8 @@ def test_a_doubtful_table_is_not_guessed_at(refusal, tmp_path, table, expected):
     ("table_of_A", "table_of_B", "B"),
     [
         ("-0,5;1\n0,001;-3", "0,5\n1,25", [["0.5"], ["1.25"]]),
+        ("-0,5\t1\n0,001\t-3", "0,5\n1,25", [["0.5"], ["1.25"]]),
+        ("-0,5 1\n0,001 -3", "0,5\n1,25", [["0.5"], ["1.25"]]),
         ("-0,5;1\n0,001;-3", "u\n0\n21,6", [[0], ["21.6"]]),
         ("-0,5;1\n0,001;-3", "0,-5\n1,2", [[0, -5], [1, 2]]),
         ("-0.5,1\n0.001,-3", "0,5\n1,25", [[0, 5], [1, 25]]),
@@ -124,7 +126,14 @@ def test_a_doubtful_table_is_not_guessed_at(refusal, tmp_path, table, expected):
 def test_a_column_is_read_like_the_table_beside_it(load, tmp_path, table_of_A, table_of_B, B):
     (tmp_path / "A.csv").write_text(table_of_A)
     (tmp_path / "B.csv").write_text(table_of_B)
-    assert load("A: A.csv\nB: B.csv").B.rows() == Matrix.of(B).rows()
+    system = load("A: A.csv\nB: B.csv")
+    assert system.B.rows() == Matrix.of(B).rows() and "decimal comma" not in str(system.skipped)
+
+
+def test_a_column_with_nothing_beside_it_says_how_its_commas_were_read(load, tmp_path):
+    (tmp_path / "B.csv").write_text("0,5\n1,25")
+    system = load("A: [0 1; -2 -3]\nB: B.csv")
+    assert Matrix.of([[0, 5], [1, 25]]) == system.B and "decimal comma: it is taken as two" in system.skipped[0]
 
 
 @pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])

@@ -179,6 +179,9 @@ def test_a_header_of_numbers(tmp_path, load, refusal):
     system = load("{A: A.csv, B: B.csv, C: C.csv}")
     assert (system.plant, system.B, system.C) == ((A,), B, C)
     assert "may be pandas' header or a row" in refusal("{A: A.csv, C: D.csv}")
+    (tmp_path / "C.csv").write_text("0,1\n1,0")
+    assert "may be pandas' header, as in the file beside it" in refusal("{A: A.csv, C: C.csv}")
+    assert Matrix.of([[0, 1], [1, 0]]) == load("{A: [[0, 1], [-2, -3]], C: C.csv}").C
 
 
 LAG = """
