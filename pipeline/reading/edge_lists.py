@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..exact.literals import parse_number
 from ..messages import count, quote
 from ..model.network import Indices
+from .link_doubts import CHOOSE, check_unnamed_columns, check_unnamed_index, first_row_doubt, is_apart
 from .link_text import Claims
 from .skips import skip, skip_names
 from .tables import SAMPLE, Columns, Table, is_word, label_of
@@ -28,7 +29,6 @@ _ROLES = (
     re.compile(r"(edge)?(weights?|w|wt|value|strength)"),
 )
 _NO_WEIGHT = re.compile(r"id|type|label|name|key|index|unnamed0|(is)?directed|timestamp|date|year")
-_CHOOSE = "start it with # if it is no link, or put the header `source target` above it"
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,9 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
     roles = body.roles or _roles_by_place(body.header, columns)
     if len(roles) < 2 or max(roles) >= len(columns):
         raise InputError(f"line {table.line(body.start)} has too few entries: an edge is `source target [weight]`")
+    check_unnamed_index(table, body.start, columns)
+    if body.roles:
+        check_unnamed_columns(table, body.start, body.header, roles, columns)
     ends, labels = _nodes(table, body.start, roles)
     if (start := _first_link(table, body, ends, labels)) < body.start:
         return read_links(table, Body(start, [], []), directed)
@@ -76,9 +79,8 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
     claims = Claims.of([*comments, *(" ".join(cells) for cells in table.head[:start] if cells != body.header)])
     _check_claims(table, body, claims, ends, labels, directed)
     _skip_rest(table, body, roles, len(columns))
-    lone = not body.header and len(roles) == 2 and len(ends) > 2 and not np.isin(ends[0], ends[1:]).any()
-    if lone and is_word(table.head[start][0]):
-        skip(f"the reading of {table.shown(start)} as a title or a header: it is taken as a link")
+    _check_late_header(table, body, roles, ends, labels)
+    doubt = "" if body.header else first_row_doubt(table, start, ends, labels)
 
     def typed(links: Indices) -> list[Fraction]:
         cells = [table.cells(start + link)[roles[2]] for link in links.tolist()]
@@ -86,7 +88,7 @@ def read_links(table: Table, body: Body, directed: bool | None) -> Weights:
 
     values = table.numbers(columns[roles[2]], start) if len(roles) > 2 else np.ones(len(ends))
     exact = len(roles) > 2 and ('"' not in table.text or table.rows == start + len(ends))
-    weights = from_links(ends[:, 0], ends[:, 1], values, labels, typed if exact else None)
+    weights = replace(from_links(ends[:, 0], ends[:, 1], values, labels, typed if exact else None), doubt=doubt)
     if directed is None and (claims.undirected or _marked_undirected(body.header, columns)):
         if (weights.W != weights.W.T).nnz:
             raise InputError(
@@ -230,6 +232,25 @@ def _first_link(table: Table, body: Body, ends: Indices, labels: Sequence[str]) 
     return body.start
 
 
+def _check_late_header(table: Table, body: Body, roles: list[int], ends: Indices, labels: Sequence[str]) -> None:
+    """A header among the links: that of a second file, or one below a title that looks like a link."""
+    if len(roles) > 2:
+        return  # Its `weight` is no number.
+    names = [body.header[k] for k in roles] if body.roles else []
+    if names and all(name in labels for name in names):
+        [links] = (ends == [labels.index(name) for name in names]).all(axis=1).nonzero()
+        if len(links) and is_apart(ends, links[0]):
+            raise InputError(f"line {table.line(body.start + int(links[0]))} repeats the header; delete it")
+    for link, cells in enumerate([] if body.header else table.head[body.start :][: min(len(ends), 5)]):
+        if link and len(cells) == 2 and _roles(cells) and is_apart(ends, link):
+            above = table.head[body.start : body.start + link]
+            if all(row[-1].isdigit() and is_word(row[0]) for row in above):
+                raise InputError(
+                    f"{table.shown(body.start + link)} may be a header below a title, or a link; start each line "
+                    "above it with #, or put the header `source target` first"
+                )
+
+
 def _check_claims(
     table: Table, body: Body, claims: Claims, ends: Indices, labels: Sequence[str], directed: bool | None
 ) -> None:
@@ -250,7 +271,7 @@ def _check_claims(
         nodes, rest = int(first[0]), np.unique(ends[1:])
         outside = len(rest) < len(labels) or len(first) == 3
         if outside and first[0] == first[-2] and (nodes == len(rest) or first[0] == labels[rest[-1]]):
-            raise InputError(f"{table.shown(body.start)} may count the nodes and links or be a link; {_CHOOSE}")
+            raise InputError(f"{table.shown(body.start)} may count the nodes and links or be a link; {CHOOSE}")
 
 
 def _marked_undirected(header: list[str], columns: Columns) -> bool:

@@ -47,6 +47,8 @@ def check_order(by_place: Sequence[object], weights: Weights, advice: str) -> No
 def check_places(weights: Weights, lower: Weights | None, by_port: bool, open_count: bool) -> None:
     """`open_count` says that places matter, and that nothing but the links tells how many there are."""
     if open_count:
+        if weights.doubt:
+            raise InputError(weights.doubt)
         _check_gaps(weights, "give every kind a `count`, or list the nodes in a table")
     if by_port or (lower and lower.labels is None):
         check_order(range(weights.W.shape[0]), weights, "list them in sorted order")

@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -32,17 +32,21 @@ _SHORT = re.compile(r"-?[0-9]{1,50}(\.[0-9]{1,50})?(e[-+]?[0-9]{1,2})?")
 
 @dataclass(frozen=True)
 class Weights:
-    """W[i, j] weighs y_j in u_i. Without `labels`, the nodes are known by their rows."""
+    """W[i, j] weighs y_j in u_i. Without `labels`, the nodes are known by their rows.
+
+    `doubt` says why the file may have fewer nodes, which matters only where something goes by their places.
+    """
 
     W: sparse.csr_array
     labels: Sequence[str] | None = None
+    doubt: str = ""
 
     def on(self, labels: Sequence[str]) -> Weights:
         """The same links among these nodes, which include its own."""
         assert self.labels is not None
         index = {label: i for i, label in enumerate(labels)}
         moved, links = np.array([index[label] for label in self.labels], dtype=np.int64), self.W.tocoo()
-        return from_links(moved[links.col], moved[links.row], links.data, labels)
+        return replace(from_links(moved[links.col], moved[links.row], links.data, labels), doubt=self.doubt)
 
 
 def as_weights(value: Any) -> Weights:
@@ -136,7 +140,7 @@ def undirected(weights: Weights) -> Weights:
     if len(rows):
         ends = [quote(weights.labels[i] if weights.labels else i + 1) for i in (rows[0], columns[0])]
         raise InputError("the graph is to be undirected, but {} and {} are linked with a weight each way".format(*ends))
-    return Weights(canonical(W + (back - echo)), weights.labels)
+    return replace(weights, W=canonical(W + (back - echo)))
 
 
 def from_graph(graph: Any, key: str = "weight", labels: Sequence[str] | None = None) -> Weights:

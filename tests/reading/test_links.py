@@ -48,6 +48,9 @@ def read(request, tmp_path, monkeypatch):
         ("a b 100000000000000000008\na b -100000000000000000000\nb a 0.5\n# end", "line 4 (`# end`), as a comment"),
         ("# weight target source\n8 b a\n0.5 a b", "as a comment"),
         ("source,target,weight,year\na,b,8,2020\nb,a,0.5,2021", "the column `year`"),
+        ("source,target,weight\na,b,8,1700000000\nb,a,0.5,1700000001", "the column `number 4`"),
+        ("index source target weight\n0 a b 8\n1 b a 0.5", "the column `index`"),
+        ("source,target,weight\na,b,8,,main\nb,a,0.5", "`number 5`"),
         ("from,to,flow\na,b,8\nb,a,0.5", "`flow` of a column, which is read as the weights"),
         ("Pipes\nup down flow\na b 8 # main\nb a 0.5", "comment at the end of 1 line"),
         ("|from|to|weight|id|\n|--|--|--|--|\n|a|b|8|1|\n|b|a|0.5|2|", "the column `id`"),
@@ -123,6 +126,18 @@ def test_weights_that_were_pasted(read, text):
         ("# Nodes: 4 Edges: 4\n0 1\n1 2\n2 3", "cut short"),
         ("% asym unweighted\n% 4 3 3\n1 2\n2 3\n3 1", "cut short"),
         ("3 3 4\n1 2 1\n2 3 1\n3 1 1\n1 3 1", "may count the nodes and links"),
+        ("Plant, 2020\n1,2\n2,3\n3,1", "may be a title"),
+        ("Plant, 2020\nsrc,dst\n1,2\n2,1", "header below a title"),
+        ("Pipes\nPlant 2020\ntarget source\na b\nb c", "header below a title"),
+        ("0,1\na,b\nb,c\nc,a", "may be a title, a header"),
+        ("0,1,2\na,b,0.5\nb,c,1\nc,a,1", "may be a title, a header"),
+        ("from,to\na,b\nfrom,to\nb,a", "line 3 repeats the header"),
+        ("source,target,weight\na,b,1,5\nb,a,2", "line 2 .* decimal comma"),
+        ("source,target,weight\n1,2,1,5\n2,1,0,75", "line 2 .* decimal comma"),
+        ("source target\n1 2 5\n2 1 2", "name the next column `weight`"),
+        ('"from" "to" "weight"\n"1" 1 2 0.5\n"2" 2 1 8', "may be an index"),
+        ("   source  target  weight\n0  1  2  0.5\n1  2  1  8.0", "may be an index"),
+        ('"up" "down"\n"1" 1 2\n"2" 2 3\n"3" 3 1\n"4" 3 4\n"5" 4 1', "may be an index"),
         ("start end\nend a\na start", "may be a header or a link"),
         ("a b heavy\nb a 2", "`heavy` is not a number"),
         ("target,origin node name\n1,2\n2,3\n3,4", "target first"),
@@ -172,6 +187,16 @@ def test_a_gap_matters_only_where_places_do(read):
             read(text, more=more)
     assert read(text + "2 2 \n", more=KINDS % "").kind_of.tolist() == [0, 0, 1, 1]
     assert read(text, more=KINDS % "count: 1").kind_of.tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize("text", ["supplier,customer\npump,tank\ntank,pump", "Run 3\n1 2\n2 3\n3 1"])
+def test_a_first_row_that_may_be_a_header_matters_only_where_places_do(read, text):
+    assert "it is taken as a link" in read(text).skipped[0]
+    for more in (KINDS % "", "wiring: ports"):
+        with pytest.raises(InputError, match="place of each node depends"):
+            read(text, more=more, directed=False)
+    assert read("source target\n" + text.replace(",", " "), more=KINDS % "").nodes == 4
+    assert read("p1 p2\np3 p4\np4 p3", more=KINDS % "").kind_of.tolist() == [0, 0, 1, 1]
 
 
 def test_kinds_follow_the_nodes_of_a_graph():
