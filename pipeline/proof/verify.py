@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from ..errors import InputError
 from ..exact.rational import Matrix
@@ -45,7 +46,13 @@ def _derived(certificate: Certificate) -> Iterator[Enclosure]:
         with suppress(InputError):
             yield reduced(system, enclose_tangent(system), laws, stored.kept)
     if stored.maps and not stored.affine:
-        yield reduced(system, enclose_cells(system, stored.cuts), laws, stored.kept)
+        assert isinstance(system.plant, Equations)
+        if system.plant.operating_point is not None:
+            with suppress(InputError):
+                yield reduced(system, enclose_cells(system, stored.cuts), laws, stored.kept)
+        # Bounds about a point are hasty, but a search that shapes no region drops the point and takes its time.
+        thorough = replace(system, plant=replace(system.plant, operating_point=None))
+        yield reduced(system, enclose_cells(thorough, stored.cuts), laws, stored.kept)
 
 
 def _holds(certificate: Certificate, derived: Enclosure) -> bool:

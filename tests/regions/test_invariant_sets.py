@@ -235,3 +235,17 @@ def test_a_robot_arm_has_too_many_terms_for_cells_and_is_proved_all_the_same(tmp
     )
     assert result.affine and np.linalg.eigvals(result.A[0]).real.max() <= -0.5
     assert all(high - low > 0.05 for low, high in result.region.extent.values())
+
+
+def test_cells_about_an_operating_point_are_proved_again_where_no_region_is_shaped(tmp_path, monkeypatch):
+    """The last term of x' has bounds that depend on the work allowed. At p² = 1/3 the origin decays at 0.3176."""
+    monkeypatch.setattr("kmono.pipeline.vertices.cells.WORK", 40_000)
+    result = certified(
+        tmp_path,
+        {"polish": False},
+        dynamics={"x": "-x + 1.1*p*y + x*q*r/(1 + q^2 + r^2 + q^2*r^2/7)/20", "y": "-y + 1.1*(1 - p^2)*x"},
+        parameters={"p": [0, 1], "q": [-2, 2], "r": [-2, 2]},
+        operating_point={"x": 0, "y": 0},
+        goal="contracting",
+    )
+    assert len(result.A) > 8 and 0 < result.rate < 0.3176
