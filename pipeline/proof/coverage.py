@@ -44,7 +44,10 @@ def _is_defined(system: System) -> bool:
 
 def _about_point(system: System, plant: Equations, certificate: Certificate | None) -> Scope:
     region, laws = (certificate.region, certificate.laws) if certificate else (None, None)
-    resting = " with the free inputs at rest" if plant.inputs else " with no input" if system.B else ""
+    resting = " with no input" if system.B else ""
+    if plant.inputs:
+        # A port is added to the driven inputs if no other is left.
+        resting = " with the free inputs at rest" * bool(_free(system, plant) or system.goal.has_port)
     stays = f"a trajectory that starts in it{resting} stays in it"
     if plant.auto_domain:
         if certificate is None:
@@ -69,8 +72,12 @@ def on_region(certificate: Certificate) -> str:
     """Under `domain: auto`. A free input that is not at rest may change the Jacobian."""
     system, domain = certificate.system, certificate.domain or {}
     assert isinstance(system.plant, Equations)
-    free = set(system.plant.inputs) - set(system.controller.inputs if system.controller else ())
+    free = _free(system, system.plant)
     if certificate.local:
         return "on the proved region alone" + ", with the free inputs at rest" * bool(free)
     moved = free.union(system.port_inputs) if system.goal.has_port else free
     return "on the proved region alone" + ", while each input stays in its range" * bool(moved & domain.keys())
+
+
+def _free(system: System, plant: Equations) -> set[str]:
+    return set(plant.inputs) - set(system.controller.inputs if system.controller else ())

@@ -10,6 +10,7 @@ import flint
 import numpy as np
 import pytest
 
+from kmono.pipeline.certification.settings import SearchSettings, Settings
 from kmono.pipeline.errors import InputError
 from kmono.pipeline.exact.rational import Matrix
 from kmono.pipeline.proof.check import Rejected
@@ -19,6 +20,7 @@ from kmono.pipeline.proof.storage import certificate_document, parse_certificate
 from kmono.pipeline.proof.verify import verify
 from kmono.pipeline.reading.system_file import parse_system
 from kmono.pipeline.result import limits_of
+from kmono.pipeline.stages import prove
 from kmono.pipeline.vertices.closure import Closure
 from kmono.pipeline.vertices.expansion import Expansion, LocalJacobian
 
@@ -291,6 +293,28 @@ def test_a_rate_on_the_region_is_for_free_inputs_at_rest():
     scope = coverage(certificate.system, certificate)
     for text in (scope.sentence, limits_of(certificate, scope)):
         assert "region alone, with the free inputs at rest" in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "resting"),
+    [
+        ({"inputs": ["u"], "controller": "state"}, ""),
+        ({"inputs": ["u"]}, " with the free inputs at rest"),
+        ({"inputs": ["u", "w"], "controller": {"kind": "state", "inputs": ["u"]}}, " with the free inputs at rest"),
+        (
+            {"inputs": ["u"], "outputs": ["x"], "controller": "state", "goal": "dissipative"},
+            " with the free inputs at rest",
+        ),
+        ({}, ""),
+    ],
+)
+def test_inputs_are_said_to_rest_only_where_some_are_left_to_move(keys, resting):
+    """A port is added to the driven inputs if no other is left."""
+    names = ["x", *keys.get("inputs", ())]
+    field, point = "-" + " + ".join(names), dict.fromkeys(names, 0)
+    system = parse_system({"dynamics": {"x": field}, "domain": {"x": [-1, 1]}, "operating_point": point, **keys})
+    certificate = prove(system, Settings(search=SearchSettings(polish=False))).certificate
+    assert f"starts in it{resting} stays in it" in coverage(system, certificate).sentence
 
 
 def test_nothing_is_said_to_stay_where_there_is_no_certificate():
