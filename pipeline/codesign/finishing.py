@@ -9,12 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...solvers.backends import make_solver
 from ..certification.conditions import terms
 from ..certification.decay import reweigh
 from ..certification.ellipsoid import Ellipsoid
 from ..certification.geometry import has_full_rank
 from ..certification.point import Point
 from ..certification.problem import Problem
+from ..certification.settings import ConeSettings
 from ..exact.rational import Array
 from ..model.system import Equations
 from . import quadratic
@@ -24,7 +26,8 @@ from .built import built, can_fit, fitted_ball
 from .gain_limits import capped, exact_effort, is_tunable
 from .hulls import keep_rows, least_prominent
 from .improve import Improver, prune
-from .opening import most_rows
+from .loop import Reached
+from .opening import most_rows, open_search
 from .schedule import Schedule
 from .search import Search
 from .trust_region import LARGEST_STEP
@@ -214,7 +217,9 @@ def _ladder(search: Search, p: int) -> bool:
     No rung depends on p, and the best is padded to p rows. So with one seed, more rows never give a lower rate.
     """
     problem, side = search.problem, search.aside(3, quiet=False)
-    improver, rows, won = Improver(side, problem, "rate", "optimised"), problem.n, False
+    side.best = _first_rung(search)
+    won = side.best is not None and search.pad(side.best, p)
+    improver, rows = Improver(side, problem, "rate", "optimised"), problem.n + 1
     accuracy = 5 * search.settings.tolerances.optimum
     while rows <= p and not (improver.merit and improver.at_limit(accuracy)):
         before = improver.merit
@@ -229,3 +234,18 @@ def _ladder(search: Search, p: int) -> bool:
             won |= search.pad(side.proved, p)
         rows += 1 if rows < problem.n + SINGLE_RUNGS else rows // 4
     return won
+
+
+def _first_rung(search: Search) -> Reached | None:
+    """The very search that `cone.p=n` makes, if it soon has a certificate."""
+    problem, meter = search.problem, search.meter
+    # The search for p rows has left warm starts, which would steer these LPs.
+    meter.start_afresh(make_solver(search.settings.solver))
+    side = Search(problem, replace(search.settings, cone=ConeSettings("auto", problem.n)), meter, None)
+    with meter.within(RUNG_WORK):
+        open_search(side)
+    meter.after(0, None)
+    if side.best is None or side.best.certificate is None:
+        return None
+    _fastest(side)
+    return side.best

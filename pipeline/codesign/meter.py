@@ -29,6 +29,10 @@ class Meter(Budget):
         self._price = CALL
         self._alarm: tuple[float, Callable[[], None]] | None = None
 
+    def start_afresh(self, solver: Solver) -> None:
+        """Keep the clock and the counts, but no price or warm start that earlier work has left."""
+        self._solver, self._price = solver, CALL
+
     def price_ticks(self, problem: Problem, p: int) -> None:
         """From now on a tick is a few products of p×p matrices for each vertex; with many rows, the work on one."""
         p = min(p, problem.n + 36)

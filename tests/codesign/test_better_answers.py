@@ -12,7 +12,7 @@ from kmono.pipeline.certification.ceilings import ceilings
 from kmono.pipeline.certification.padding import padded
 from kmono.pipeline.certification.problem import balance
 from kmono.pipeline.certification.settings import SearchSettings, Settings
-from kmono.pipeline.codesign import finishing
+from kmono.pipeline.codesign import finishing, search
 from kmono.pipeline.codesign.design import design
 from kmono.pipeline.codesign.fitting import fit
 from kmono.pipeline.codesign.gain_limits import exact_effort
@@ -55,6 +55,16 @@ def test_output_feedback_finds_the_narrow_range_of_stabilising_gains(solve):
     k = -float(certificate.F[0, 0])
     assert -np.roots([1, 1, k - 1, 0.9 * k - 0.8]).real.max() >= certificate.rate >= 0.02 - 1e-15
     assert 2 < k < 7
+
+
+def test_a_search_for_more_rows_passes_through_the_answers_for_fewer(solve, spring, monkeypatch):
+    monkeypatch.setattr(finishing, "RUNG_WORK", 0.4)
+    goal, passed = {"goal": {"kind": "dissipative", "optimize": "rate"}}, []
+    fewer = {solve(spring | goal, p=p, seed=2).certificate.rate for p in (3, 5)}
+    monkeypatch.setattr(search, "padded", lambda found, p: passed.append(found.rate) or padded(found, p))
+    solve(spring | goal, p=6, seed=2)
+    assert len(fewer) == 2
+    assert fewer <= set(passed)
 
 
 def test_more_rows_never_give_a_lower_rate(solve, spring, monkeypatch):
