@@ -63,6 +63,12 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_named_source_files_exist(page):
+    paths = re.findall(r"`([a-z_]+/[a-z_/]+\.py)`", page.read_text(encoding="utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists() and not (ROOT / "pipeline" / path).exists()] == []
+
+
 def test_commands_and_their_statuses_are_read():
     block = "$ kmono a \\\n  b\nCertified\n$ kmono c\nerror: no\n$ kmono d  # exit 1\n"
     assert list(commands(block)) == [("kmono a   b", 0), ("kmono c", 2), ("kmono d  # exit 1", 1)]
